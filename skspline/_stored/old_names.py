@@ -1,27 +1,44 @@
-"""The loader for 0.1.0's pickles, which name private modules that no longer exist.
+"""Stand-ins for the private modules that 0.1.0's pickles name, and that no longer exist.
 
-Importing such a module gives a stand-in. Its public names are today's classes and functions. Any
-other name is an inert shell that only keeps what the pickle gives it, for `unversioned` to read.
+A stand-in's public names are today's classes and functions. Any other name is an inert shell that
+only keeps what the pickle gives it, for `unversioned` to read.
 """
 
 import sys
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec
-from types import ModuleType
+from importlib.util import module_from_spec
 from typing import Any
 
-# The modules of each package that a pickle can name.
+# Each module, and the names in it that a pickle can hold.
 _OLD_MODULES = {
-    "_series": "box_cox clocks forecaster functions hp_trend penalty regressor smoother stream "
-    "time_axis whittaker_regressor",
-    "_solver": "composite differences interpolation kalman_filter posterior regression spline "
-    "tracker",
-    "_curves": "bases function_curves spline_curves storage term_structure",
-    "bonds": "_analysis _conventions _quotes",
-    "datasets": "_bonds _guerrero",
-    "sktime": "_forecasters _transformers",
-    "statespace": "_builders _estimation _model _results _structural",
+    "_series": "",
+    "_series.box_cox": "BoxCox",
+    "_series.clocks": "Clock",
+    "_series.forecaster": "CubicSplineForecaster",
+    "_series.functions": "hp_filter whittaker_smooth",
+    "_series.hp_trend": "HPSplineTrend",
+    "_series.penalty": "frequency_to_lam lam_to_period lam_to_smoothness period_to_lam "
+    "smoothness_to_lam",
+    "_series.regressor": "Observations",
+    "_series.smoother": "WhittakerSmoother",
+    "_series.stream": "Stream",
+    "_series.time_axis": "Knots TimeAxis",
+    "_series.whittaker_regressor": "WhittakerRegressor",
+    "_solver.composite": "AutoregressiveNoise KalmanProcess StochasticSeasons",
+    "_solver.differences": "Differences SplinedDifferences",
+    "_solver.interpolation": "min_norm_spline natural_spline",
+    "_solver.kalman_filter": "Belief System Trace",
+    "_solver.posterior": "Mixture Posterior Query",
+    "_solver.regression": "Estimate Regression",
+    "_solver.spline": "Spline",
+    "_solver.tracker": "Tracker",
+    "_curves.function_curves": "MLESCurve SvenssonCurve",
+    "statespace._builders": "arima arma cubic_spline local_level local_linear_trend noise "
+    "regression seasonal _arima _cubic_spline _local_level _local_linear_trend _noise _regression "
+    "_seasonal",
+    "statespace._structural": "Component StructuralModel",
 }
 _NAMED_TUPLES = ("Belief", "Component", "Estimate", "Observations", "System")
 # `predict_proba` handed out methods of this one, so it must still work.
@@ -42,34 +59,19 @@ def _shell(name: str) -> type:
     return type(name, (_TupleShell,) if name in _NAMED_TUPLES else (), {})
 
 
-def _find(package: str, name: str) -> Any:
-    if name.startswith("__"):
-        raise AttributeError(name)
+def _find(module: str, name: str) -> Any:
+    if name not in _OLD_MODULES[module].split():
+        raise AttributeError(f"module 'skspline.{module}' has no attribute {name!r}")
     if name in _MOVED:
         return getattr(import_module(_MOVED[name]), name)
+    package = module.partition(".")[0]
     home = import_module("skspline" if package.startswith("_") else f"skspline.{package}")
     return getattr(home, name) if name in home.__all__ else _shell(name)
 
 
-class _OldModules:
-    """A finder and loader. It is asked last, so a module that still exists is left alone."""
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        match name.split("."):
-            case ["skspline", package] if package in _OLD_MODULES:
-                return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
-            case ["skspline", package, module] if module in _OLD_MODULES.get(package, "").split():
-                return ModuleSpec(name, self)  # type: ignore[arg-type]
-        return None
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        """The default."""
-
-    def exec_module(self, module: ModuleType) -> None:
-        _, package, *inside = module.__name__.split(".")
-        if inside:
-            vars(module)["__getattr__"] = lambda name: _find(package, name)
-
-
 def install() -> None:
-    sys.meta_path.append(_OldModules())
+    """Enter the stand-ins among the package's modules, as if they had been imported."""
+    for module in _OLD_MODULES:
+        stand_in = module_from_spec(ModuleSpec(f"skspline.{module}", None, is_package=True))
+        vars(stand_in)["__getattr__"] = partial(_find, module)
+        sys.modules[stand_in.__name__] = stand_in
