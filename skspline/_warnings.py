@@ -34,10 +34,8 @@ class InputWarning(UserWarning):
     ...     hp_filter(y, positions=y.index)
     Traceback (most recent call last):
         ...
-    skspline.InputWarning: lam='auto' found no calendar in the times, and took 1600...
+    skspline._warnings.InputWarning: lam='auto' found no calendar in the times, and took 1600...
     """
-
-    __module__ = "skspline"
 
 
 class FitWarning(UserWarning):
@@ -55,10 +53,8 @@ class FitWarning(UserWarning):
     ...     whittaker_smooth([1.0, 3.0, 2.0, 4.0], order=0)
     Traceback (most recent call last):
         ...
-    skspline.FitWarning: At order 0 the trend and the noise are both white...
+    skspline._warnings.FitWarning: At order 0 the trend and the noise are both white...
     """
-
-    __module__ = "skspline"
 
 
 def warn(category: type[Warning], message: str, topic: str | None = None) -> None:

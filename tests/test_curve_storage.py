@@ -4,6 +4,7 @@ import copyreg
 import io
 import os
 import pickle
+import pkgutil
 import stat
 from pathlib import Path
 
@@ -31,12 +32,18 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissi
 
 
 def reloaded(value):
-    """A copy through pickle, and the names other than NumPy's that the pickle holds."""
+    """A copy through pickle, and the names other than NumPy's and Python's that it holds."""
     names = set()
+
+    def resolve(path):
+        names.add(path)
+        return pkgutil.resolve_name(path)
 
     class Recorder(pickle.Unpickler):
         def find_class(self, module, name):
-            if module.partition(".")[0] != "numpy":
+            if (module, name) == ("pkgutil", "resolve_name"):
+                return resolve
+            if module.partition(".")[0] not in ("numpy", "builtins"):
                 names.add(f"{module}.{name}")
             return super().find_class(module, name)
 
@@ -59,7 +66,7 @@ def test_an_unfitted_curve_and_its_convention():
     copy, names = reloaded(curve)
     assert names == {"skspline.FNZCurve", "skspline.bonds.Convention"}
     assert vars(copy) == vars(curve)
-    assert curve.convention.__getstate__()["skspline_format"] == 1
+    assert curve.convention.__getstate__()["skspline_format"] == 2
 
 
 def test_a_function_that_was_not_saved_pickles_by_name():

@@ -1,8 +1,10 @@
 """A new pickle holds a format version and plain data, and names nothing that may move."""
 
 import copy
+import io
 import pickle
-import pickletools
+import pkgutil
+import re
 
 import pytest
 from public_api import public_names, public_objects
@@ -45,7 +47,6 @@ PLAIN = {
     ("numpy._core.multiarray", "_reconstruct"),
     ("numpy._core.multiarray", "scalar"),
     ("datetime", "timedelta"),
-    ("pkgutil", "resolve_name"),  # finds a scorer from an old pickle again by its public name
 }
 USERS_OWN = {("stored_inputs", "rising_shape")}
 # These are rebuilt from their public arguments.
@@ -53,9 +54,22 @@ WITHOUT_STATE = {Disturbances, Moments, LeftOutWarning, FitWarning, InputWarning
 
 
 def named_globals(value):
-    # Protocol 3 is the last that gives a global's module and name as the argument of one opcode.
-    operations = pickletools.genops(pickle.dumps(value, protocol=3))
-    return {tuple(path.split()) for opcode, path, _ in operations if opcode.name == "GLOBAL"}
+    """What pickle itself looks up, and the dotted paths that it hands to `resolve_name`."""
+    named = set()
+
+    def resolve(path):
+        named.add(tuple(re.split(r"[.:](?=\w+$)", path)))
+        return pkgutil.resolve_name(path)
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            if (module, name) == ("pkgutil", "resolve_name"):
+                return resolve
+            named.add((module, name))
+            return super().find_class(module, name)
+
+    Recorder(io.BytesIO(pickle.dumps(value, protocol=3))).load()
+    return named
 
 
 def assert_names_only_what_stays(value):
@@ -66,6 +80,8 @@ def assert_names_only_what_stays(value):
     if any(module == "skspline.sktime" for module, _ in named):
         packages |= {"sktime", "skbase"}
     others = named - public_names().keys() - PLAIN - USERS_OWN
+    if isinstance(value, dict):  # of bare classes, whose modules test_subclasses.py holds in place
+        others -= {(each.__module__, each.__name__) for each in public_objects()}
     assert not [(module, name) for module, name in others if module.split(".")[0] not in packages]
 
 

@@ -13,7 +13,7 @@ from .._input.checks import check_flag, check_integer, check_number
 from .._input.long_frames import LongFrame
 from .._input.split_series import SplitFrame
 from .._limits import MAX_HORIZON
-from .._stored.state import public
+from .._stored.state import public, public_path
 from .._warnings import warn, warns_once
 from ._batches import Outcome, check_options, forecast_batch
 from ._jobs import describe, run_with_bar
@@ -144,10 +144,9 @@ def _check_estimator(estimator: Any) -> Any:
     if isinstance(estimator, type):
         raise TypeError(f"estimator must be an instance, such as {estimator.__name__}().")
     if not isinstance(estimator, Regressor) or not hasattr(estimator, "forecast"):
-        kind = type(estimator)
         raise TypeError(
             "estimator must be one of skspline's scikit-learn regressors over time, such as "
-            f"skspline.CubicSplineForecaster(), or None, not a {kind.__module__}.{kind.__name__}."
+            f"skspline.CubicSplineForecaster(), or None, not a {public_path(type(estimator))}."
         )
     if getattr(estimator, "time_column", 0) != 0:
         raise ValueError("Leave out the estimator's time_column, and name that column in time.")

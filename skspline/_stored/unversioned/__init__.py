@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from ..state import nearest_public, public_path
 from . import curves, series, statespace
 
 State = dict[str, Any]
@@ -29,7 +30,5 @@ _MIGRATIONS: dict[str, Callable[[State], State]] = {
 
 def migrate(kind: type, old: State) -> State:
     """By the nearest public class, so that users' subclasses open too. Others need no change."""
-    for each in kind.__mro__:
-        if migration := _MIGRATIONS.get(f"{each.__module__}.{each.__qualname__}"):
-            return migration(dict(old))
-    return old
+    migration = _MIGRATIONS.get(public_path(nearest_public(kind)))
+    return old if migration is None else migration(dict(old))
