@@ -26,8 +26,9 @@ def load_curve(path: str | PathLike[str]) -> YieldCurve:
     Returns
     -------
     FNZCurve, McCullochCurve, MLESCurve or SvenssonCurve
-        The fitted curve, of the class that was saved. A function given as `penalty_shape` is not in
-        the file, so set it again before a refit.
+        The fitted curve, of the class that was saved. A subclass of your own must be defined first,
+        or you get its base class and a warning. A function given as `penalty_shape` is not in the
+        file, so set it again before a refit.
 
     Examples
     --------

@@ -1,12 +1,15 @@
 """Curves as versioned JSON. The format is described in docs/yield_curves.md."""
 
+import inspect
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
+from .._stored.state import nearest_public
+from .._warnings import InputWarning, warn
 from ..bonds._conventions import Convention
 from .term_structure import TermStructure
 
@@ -85,6 +88,15 @@ def _fitted(attributes: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in attributes.items() if name.endswith("_")}
 
 
+def _describe_base(estimator: Any) -> dict[str, Any]:
+    """For a user's subclass: our class under it, as which a program without it reads the file."""
+    base = nearest_public(type(estimator))
+    if base is type(estimator):
+        return {}
+    params = {name: getattr(estimator, name) for name in inspect.signature(base).parameters}
+    return {"base": {"estimator": base.__name__, "params": _encode_all(params)}}
+
+
 def to_json(saved: SavedCurve) -> str:
     stored = {
         "format": FORMAT,
@@ -94,20 +106,46 @@ def to_json(saved: SavedCurve) -> str:
         "settlement": None if saved.settlement is None else str(saved.settlement),
         "curve": saved.term_structure.to_state(),
         "fitted": _encode_all(_fitted(vars(saved.estimator))),
-    }
+    } | _describe_base(saved.estimator)
     # The term structure's arrays become bare nested lists.
     return json.dumps(stored, allow_nan=False, default=np.ndarray.tolist)
 
 
-def _read(stored: dict[str, Any], kinds: dict[str, type]) -> SavedCurve:
+def _family(kinds: Iterable[type]) -> Iterator[type]:
+    """The classes, each followed by the subclasses that the program has defined so far."""
+    for kind in kinds:
+        yield kind
+        yield from _family(kind.__subclasses__())
+
+
+def _build(stored: dict[str, Any], kinds: Sequence[type]) -> Any:
+    """The estimator with its options, among `kinds` and their subclasses."""
+    name = stored["estimator"]
+    named = [kind for kind in _family(kinds) if kind.__name__ == name]
+    if "base" in stored:  # a subclass may have taken the name of one of ours
+        named = [kind for kind in named if nearest_public(kind) is not kind]
+    if named:
+        # Of namesakes, the one that was asked for; else the latest, as a notebook redefines them.
+        kind = next((each for each in named if each in kinds), named[-1])
+        return kind(**_decode_all(stored["params"]))
+    if "base" not in stored:
+        raise ValueError(f"it holds a {name}")
+    estimator = _build(stored["base"], kinds)
+    warn(
+        InputWarning,
+        f"The file holds a {name}, which this program has not defined, so it was read as its base "
+        f"class {type(estimator).__name__}. Define or import {name} first, to have its methods.",
+    )
+    return estimator
+
+
+def _read(stored: dict[str, Any], kinds: Sequence[type]) -> SavedCurve:
     if stored["format"] != FORMAT:
         raise ValueError(f"its format is {stored['format']!r}")
     # Version 2 only added options and kinds of value. An option that a file lacks has its default.
     if stored["version"] not in range(1, VERSION + 1):
         raise ValueError(f"it has format version {stored['version']}; upgrade skspline")
-    if stored["estimator"] not in kinds:
-        raise ValueError(f"it holds a {stored['estimator']}")
-    estimator = kinds[stored["estimator"]](**_decode_all(stored["params"]))
+    estimator = _build(stored, kinds)
     vars(estimator).update(_decode_all(_fitted(stored["fitted"])))
 
     structure = TermStructure.from_state(stored["curve"])
@@ -119,9 +157,9 @@ def _read(stored: dict[str, Any], kinds: dict[str, type]) -> SavedCurve:
 
 
 def from_json(text: str | bytes, kinds: Iterable[type]) -> SavedCurve:
-    """Read a curve whose class is among `kinds`."""
+    """Read a curve whose class is among `kinds`, or is derived from one."""
     try:
-        return _read(json.loads(text), {kind.__name__: kind for kind in kinds})
+        return _read(json.loads(text), list(kinds))
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"This is not a curve that can be loaded here: {cause}.") from error
