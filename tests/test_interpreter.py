@@ -100,8 +100,8 @@ class Slot:
     def reserve(self, arguments):
         self.taken = True
 
-    def compile(self):
-        return lambda work: "compiled"
+    def __call__(self, work):
+        return "compiled"
 
 
 def deferred(slot):

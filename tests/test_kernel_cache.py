@@ -1,6 +1,7 @@
 """The cache of compiled kernels, through real processes on a copy of the package."""
 
 import compileall
+import json
 import os
 import shutil
 import subprocess
@@ -8,8 +9,11 @@ import sys
 from pathlib import Path
 
 import pytest
+from numpy.testing import assert_allclose
 
 import skspline
+from skspline._solver.jit import ordinary
+from skspline._solver.jit.compilation import COMPILER
 
 # The cheapest kernel there can be, with a step inlined from another folder of the solver.
 STEP = """
@@ -28,14 +32,21 @@ def toy(x):
     return shift(x)
 """
 IMPORT = "from skspline._solver.sweeps.toy_kernel import toy\n"
-CALL = "print(toy(1), 'loaded' if toy.stats.cache_hits else 'compiled')\n"
+CALL = "print(toy(1), 'loaded' if toy.dispatcher.stats.cache_hits else 'compiled')\n"
 NOWHERE_TO_WRITE = """
-from numba.core import caching
+from pathlib import Path
 
-def refuse(self):
+def refuse(self, content):
     raise PermissionError
 
-caching._CacheLocator.ensure_cache_path = refuse
+Path.write_bytes = refuse
+"""
+UNTESTED_NUMBA = "import numba\nnumba.__version__ = '0.999.0'\n"
+CHANGED_NUMBA = """
+import numba.core.caching
+
+numba.njit(lambda: 0)()  # Numba's own modules still need the name
+del numba.core.caching.NullCache
 """
 # The command, with the toy kernel for all its work.
 COMPILE = """
@@ -50,11 +61,18 @@ main(["compile", "--only", "trends"])
 class Install:
     """A copy of the package with the toy kernel, and a home folder of its own."""
 
-    def __init__(self, root):
+    def __init__(self, root, name="site"):
         self.root = root
-        self.path = root / "site"
+        self.path = root / name
         self.solver = self.path / "skspline" / "_solver"
         self.step = self.solver / "kalman" / "toy_step.py"
+        shutil.copytree(
+            Path(skspline.__file__).parent,
+            self.solver.parent,
+            ignore=shutil.ignore_patterns("__pycache__"),
+        )
+        self.step.write_text(STEP)
+        (self.solver / "sweeps" / "toy_kernel.py").write_text(KERNEL)
 
     def start(self, code=IMPORT + CALL, **variables):
         inherited = {key: value for key, value in os.environ.items() if "NUMBA" not in key}
@@ -89,17 +107,71 @@ def finish(process):
 
 @pytest.fixture
 def install(tmp_path):
-    install = Install(tmp_path)
-    shutil.copytree(
-        Path(skspline.__file__).parent,
-        install.solver.parent,
-        ignore=shutil.ignore_patterns("__pycache__"),
-    )
-    install.step.write_text(STEP)
-    (install.solver / "sweeps" / "toy_kernel.py").write_text(KERNEL)
-    return install
+    return Install(tmp_path)
 
 
+# Under a Numba that we have not tested, the files and their faults are Numba's own.
+our_files = pytest.mark.skipif(COMPILER is ordinary, reason="this Numba caches the ordinary way")
+
+
+@pytest.mark.parametrize(
+    "numba", ["", UNTESTED_NUMBA, CHANGED_NUMBA], ids=["own", "new", "changed"]
+)
+def test_the_cache_is_in_the_users_folder_and_not_in_the_package(install, numba):
+    before = sorted(install.path.rglob("*"))
+    assert install.run(numba + IMPORT + CALL) == "2 compiled"
+    assert install.run(numba + IMPORT + CALL) == "2 loaded"
+    assert sorted(install.path.rglob("*")) == before
+    shutil.rmtree(install.root / "home")
+    assert install.run(numba + IMPORT + CALL) == "2 compiled"
+
+
+@pytest.mark.parametrize("chosen", [False, True])
+def test_an_untested_numba_sees_an_edit_of_a_step_and_piles_nothing_up(install, chosen):
+    variables = {"NUMBA_CACHE_DIR": str(install.root / "home" / "chosen")} if chosen else {}
+    private = "import sys\nassert 'skspline._solver.jit.numba_internals' not in sys.modules"
+    code = UNTESTED_NUMBA + IMPORT + CALL + private
+    assert install.run(code, **variables) == "2 compiled"
+    files = sorted((install.root / "home").rglob("*"))
+    install.step.write_text(STEP.replace("x + 1", "x + 2"))
+    assert install.run(code, **variables) == "3 compiled"
+    assert install.run(code, **variables) == "3 loaded"
+    assert sorted((install.root / "home").rglob("*")) == files
+
+
+def test_an_untested_numba_gives_the_same_numbers(install):
+    """Lanes, registers, dual numbers, and a kernel that could have run as Python."""
+    code = """
+import json
+import numpy as np
+from skspline import statespace, whittaker_smooth
+from skspline._solver.jit.interpreter import budget_of
+
+y = np.random.default_rng(0).normal(size=(2, 30)).cumsum(axis=1)
+with budget_of(0):
+    likelihood = statespace.local_level().loglike(y[0])
+numbers = [*whittaker_smooth(y + np.sin(np.arange(30) ** 2), "gcv").ravel(), likelihood]
+"""
+    here = {}
+    exec(code, here)
+    found = install.run(UNTESTED_NUMBA + code + "print(json.dumps(numbers))")
+    assert_allclose(json.loads(found), here["numbers"], rtol=1e-9)
+
+
+@our_files
+def test_installs_share_a_cache_until_one_is_removed(install):
+    newer = Install(install.root, "newer")
+    newer.step.write_text(STEP.replace("x + 1", "x + 2"))
+    assert [each.run() for each in (install, newer)] == ["2 compiled", "3 compiled"]
+    assert [each.run() for each in (install, newer)] == ["2 loaded", "3 loaded"]
+    shutil.rmtree(install.path)
+    newer.step.write_text(STEP.replace("x + 1", "x + 3"))
+    assert newer.run() == "4 compiled"
+    (kernel,) = newer.cached()
+    assert list(kernel.parents[1].iterdir()) == [kernel.parent]
+
+
+@our_files
 def test_an_edit_of_an_inlined_step_replaces_the_kernel(install):
     assert install.run() == "2 compiled"
     assert install.run() == "2 loaded"
@@ -112,18 +184,20 @@ def test_an_edit_of_an_inlined_step_replaces_the_kernel(install):
     assert new != old
 
 
+@our_files
 def test_a_process_that_outlives_an_upgrade_saves_nothing(install):
     upgrade = f"with open({str(install.step)!r}, 'a') as file: file.write('# new')\n"
     assert install.run(IMPORT + upgrade + CALL) == "2 compiled"
     assert install.cached() == []
 
 
+@our_files
 def test_damaged_files_are_repaired(install):
     # Each type of argument has its own file, so one process meets every kind of damage.
     code = IMPORT + (
         "import numpy as np\n"
         "results = {toy(kind(1)) for kind in (np.int8, np.int16, np.int32, np.int64)}\n"
-        "print(results, len(toy.stats.cache_hits))"
+        "print(results, len(toy.dispatcher.stats.cache_hits))"
     )
     assert install.run(code) == "{2} 0"
     empty, truncated, garbage, one_bit = install.cached()
@@ -137,6 +211,7 @@ def test_damaged_files_are_repaired(install):
     assert install.run(code) == "{2} 4"
 
 
+@our_files
 def test_a_file_that_can_be_neither_read_nor_replaced(install):
     install.run()
     (path,) = install.cached()
@@ -146,22 +221,25 @@ def test_a_file_that_can_be_neither_read_nor_replaced(install):
     assert install.cached() == [path]
 
 
+@our_files
 def test_a_full_disk_leaves_no_file_behind(install):
     pytest.importorskip("resource")
-    limit = "import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
+    limit = "import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))\n"
     assert install.run(IMPORT + limit + CALL) == "2 compiled"
     assert install.cached() == []
 
 
-def test_works_with_nowhere_to_cache(install):
+@pytest.mark.parametrize("numba", ["", UNTESTED_NUMBA], ids=["own", "new"])
+def test_works_with_nowhere_to_cache(install, numba):
     code = """
 import skspline
 print(skspline.whittaker_smooth([1.0, 2.0, 3.0], 1.0).round(9))
 """
-    assert install.run(NOWHERE_TO_WRITE + code) == "[1. 2. 3.]"
+    assert install.run(numba + NOWHERE_TO_WRITE + code) == "[1. 2. 3.]"
     assert install.cached() == []
 
 
+@our_files
 def test_two_processes_compile_at_once(install):
     """They save different signatures of one kernel, and then the same one."""
     wait = IMPORT + "print('ready', flush=True)\ninput()\n"
@@ -175,7 +253,7 @@ def test_two_processes_compile_at_once(install):
         print(file=process.stdin, flush=True)
     assert [finish(process) for process in processes] == ["2 (1+1j)", "1.5 (1+1j)"]
     assert [path.is_relative_to(folder) for path in install.cached()] == [True] * 3
-    code = IMPORT + "print(toy(1), toy(0.5), toy(1j), len(toy.stats.cache_hits))"
+    code = IMPORT + "print(toy(1), toy(0.5), toy(1j), len(toy.dispatcher.stats.cache_hits))"
     assert install.run(code, NUMBA_CACHE_DIR=folder) == "2 1.5 (1+1j) 3"
 
 
@@ -186,6 +264,7 @@ def test_an_install_without_source(install):
     assert install.run() == "2 compiled"
 
 
+@our_files
 def test_a_zipped_solver(install):
     (install.solver.parent / "__init__.py").write_text("")  # lazy_loader can't read from a zip
     archive = str(install.root / "zipped")
@@ -219,15 +298,17 @@ for use in (
     assert install.run(code, NUMBA_DISABLE_JIT="1").split() == ["NUMBA_DISABLE_JIT"] * 2
 
 
+@our_files
 def test_an_image_is_compiled_once_and_read_anywhere(install):
-    """As in the manual's Dockerfile: on another processor, by a user who can write nowhere."""
+    """As in the manual's Dockerfile: in another place and processor, where nothing is writable."""
     folder = str(install.root / "image")
     image = {"NUMBA_CACHE_DIR": folder, "NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     output, progress = install.start(IMPORT + COMPILE, **image).communicate(timeout=300)
     assert f"cached under {folder}, for generic" in output
     assert "1/1" in progress
     elsewhere = "import llvmlite.binding\nllvmlite.binding.get_host_cpu_name = lambda: 'other'\n"
-    assert install.run(elsewhere + NOWHERE_TO_WRITE + IMPORT + CALL, **image) == "2 loaded"
+    moved = Install(install.root, "moved")
+    assert moved.run(elsewhere + NOWHERE_TO_WRITE + IMPORT + CALL, **image) == "2 loaded"
 
 
 def test_the_command_fails_if_the_chosen_folder_stays_empty(install):

@@ -13,7 +13,7 @@ FILES = sorted(PACKAGE.rglob("*.py"))
 
 # A part may import from those on earlier lines only.
 LAYERS = [
-    ["_typing", "_limits", "_warnings"],
+    ["_typing", "_limits", "_memory", "_threads", "_warnings"],
     ["_stored", "_solver"],
     ["_input"],
     ["_base", "_smoothing", "bonds", "statespace"],
@@ -24,7 +24,7 @@ LAYERS = [
     ["__main__"],
 ]
 SOLVER_LAYERS = [
-    ["lam_limits", "jit"],
+    ["dense", "lam_limits", "jit"],
     ["sweeps", "kalman"],
     ["priors", "averaging"],
     ["fitting", "tables", "constraints"],
@@ -73,7 +73,34 @@ def test_the_solver_imports_only_numerics():
                 imported |= {alias.name.partition(".")[0] for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module.partition(".")[0])
-    assert imported - sys.stdlib_module_names == {"numpy", "scipy", "numba", "llvmlite"}
+    numerics = {"numpy", "scipy", "numba", "llvmlite"}
+    assert imported - sys.stdlib_module_names == numerics | {"platformdirs"}  # for the cache
+
+
+def test_one_module_imports_numbas_private_names():
+    documented = {"numba", "numba.types", "numba.extending", "numba.core.cgutils"}
+    reaching = set()
+    for path in FILES:
+        for node in ast.walk(tree(path)):
+            if isinstance(node, ast.Import):
+                modules = {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and node.module not in documented:
+                modules = {f"{node.module}.{alias.name}" for alias in node.names}
+            else:
+                continue
+            if any(module.startswith("numba.") for module in modules - documented):
+                reaching.add(path.name)
+    assert reaching == {"numba_internals.py"}
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["catch_warnings", "simplefilter", "filterwarnings", "gc", "meta_path", "seterr", "set_option"],
+)
+def test_nothing_changes_the_state_of_the_process(name):
+    nodes = [(path.name, node) for path in FILES for node in ast.walk(tree(path))]
+    fields = ("attr", "id", "name")
+    assert [file for file, node in nodes if name in (getattr(node, f, 0) for f in fields)] == []
 
 
 @pytest.mark.parametrize(

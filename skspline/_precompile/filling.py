@@ -1,7 +1,6 @@
 """Running the calls, and checking that their kernels reached the disk."""
 
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from tqdm import tqdm
 
 from .._solver.jit.cache import LEDGER, Ledger
 from .._solver.jit.interpreter import budget_of
+from .._warnings import holding_warnings
 from .calls import PARTS
 
 
@@ -19,8 +19,7 @@ class CacheError(Exception):
 
 
 def _run(call: Callable[[], None]) -> Ledger:
-    with budget_of(0), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about fits to made-up data
+    with budget_of(0), holding_warnings():  # about fits to made-up data
         call()
     return LEDGER
 
@@ -31,17 +30,16 @@ def _check_saved(ledger: Ledger) -> None:
             f"compiled kernels could not be saved: {min(ledger.failures)}. "
             "Set NUMBA_CACHE_DIR to a folder that is writable and has room."
         )
-    # Numba moves on to another folder in silence, and an image would be built without its cache.
+    # The cache moves on to the user's folder, and an image would be built without its cache.
     chosen = numba.config.CACHE_DIR
     if chosen and any(not path.is_relative_to(chosen) for path in ledger.files):
         raise CacheError(f"NUMBA_CACHE_DIR is {chosen}, where nothing can be written.")
 
 
 def _describe(files: set[Path]) -> str:
-    megabytes = sum(path.stat().st_size for path in files) / 1e6
     folder = numba.config.CACHE_DIR or os.path.commonpath([path.parent for path in files])
     processor = numba.config.CPU_NAME or "this processor only (see NUMBA_CPU_NAME)"
-    return f"{len(files)} kernels, {megabytes:.1f} MB, are cached under {folder}, for {processor}."
+    return f"{len(files)} kernels are cached under {folder}, for {processor}."
 
 
 def fill_cache(parts: Sequence[str], orders: Sequence[int], n_jobs: int) -> str:

@@ -1,23 +1,22 @@
-"""Compiled kernels on disk, for as long as the whole solver's source stays the same.
+"""Where compiled kernels lie on disk, for as long as the whole solver's source stays the same.
 
-Numba's own cache looks only at the file that defines a kernel, and misses a change in a step that
-is inlined from another. It also raises when a file is damaged or the disk is full. This one uses
-Numba's choice of folder and its form of compiled code, but files of its own:
+They lie outside the package, since pip leaves behind what it did not install. Each install has a
+folder in the user's cache folder, or under NUMBA_CACHE_DIR:
 
-- A file's name starts with a digest of the solver's source. Saving removes those of other sources.
+- A file's name starts with a digest of the solver's source and the compiler's version. Saving
+  removes the files of other digests, and the folders of installs that are gone.
 - A file holds one kernel for one signature and processor, and appears by an atomic rename. There
   is no index for two processes to disagree about.
 - A checksum comes first, as damaged machine code would crash the process rather than raise.
-
-Whatever goes wrong, the kernel is compiled, and then saved over the file if that can be done.
+- Any install's file will do for another, so an image may be built in one place and run in another.
 """
 
 import os
-import pickle
+import shutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cache
 from hashlib import sha256
 from importlib.resources import files
 from importlib.resources.abc import Traversable
@@ -27,18 +26,13 @@ from uuid import uuid4
 
 import llvmlite
 import numba
-from numba.core.base import BaseContext
-from numba.core.caching import CompileResultCacheImpl, NullCache
-from numba.core.codegen import Codegen
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
+import platformdirs
 
 _SOLVER = __name__.removesuffix(".jit.cache")
 _SUFFIX = ".kernel"
+_OWNER = "install.txt"  # in an install's folder: the paths that exist for as long as the install
 _NAME_DIGITS = 16  # of a digest in a file's name; Windows limits the length of paths
 _CHECKSUM_BYTES = sha256().digest_size
-
-Signature = tuple[numba.types.Type, ...]
 
 
 class Ledger(NamedTuple):
@@ -49,6 +43,11 @@ class Ledger(NamedTuple):
 
 
 LEDGER = Ledger(set(), set())
+
+
+def digest(*parts: object) -> str:
+    """A piece of a file's name."""
+    return sha256(repr(parts).encode()).hexdigest()[:_NAME_DIGITS]
 
 
 def _modules(folder: Traversable) -> Iterator[Traversable]:
@@ -63,31 +62,43 @@ def _modules(folder: Traversable) -> Iterator[Traversable]:
 
 
 def _source_digest() -> str | None:
-    """A digest of all the solver's modules; None if they can't be read, as in a frozen program."""
+    """Of the solver's modules and their compiler; None if they can't be read, as when frozen."""
     try:
         modules = [(module.name, module.read_bytes()) for module in _modules(files(_SOLVER))]
     except Exception:  # each kind of importer has its own errors
         return None
     if not modules:
         return None
-    digest = sha256()
-    for name, content in modules:
-        digest.update(f"{name} {len(content)} ".encode())
-        digest.update(content)
-    return digest.hexdigest()[:_NAME_DIGITS]
+    contents = [(name, sha256(content).digest()) for name, content in modules]
+    python = (sys.implementation.cache_tag, getattr(sys, "abiflags", ""))
+    return digest(contents, python, numba.__version__, llvmlite.__version__)
 
 
 # Taken on import, so that it describes the code in memory even if the files are upgraded later.
-_SOURCE = _source_digest()
+SOURCE = _source_digest()
 
 
-def _checksum(payload: bytes) -> bytes:
-    """It covers the compiler's version too: another version's file is compiled and replaced."""
-    return sha256(f"{numba.__version__} {llvmlite.__version__} ".encode() + payload).digest()
+def _roots() -> list[Path]:
+    """The folders that may hold installs' folders, the preferred one first."""
+    chosen = [Path(numba.config.CACHE_DIR, "skspline")] if numba.config.CACHE_DIR else []
+    return [*chosen, platformdirs.user_cache_path("skspline", appauthor=False)]
 
 
-def _write_atomically(path: Path, content: bytes) -> None:
-    draft = path.with_stem(f"{_SOURCE}-draft-{uuid4().hex}")
+@cache
+def own_folder() -> Path | None:
+    """This install's, under the first root that can be written to."""
+    paths = os.fsencode(f"{os.path.abspath(__file__)}\n{sys.prefix}")
+    for root in _roots():
+        folder = root / digest(paths)
+        with suppress(OSError):
+            write_atomically(folder / _OWNER, paths)
+            return folder
+    return None
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f"{SOURCE}-draft-{uuid4().hex}{_SUFFIX}")
     try:
         draft.write_bytes(content)
         os.replace(draft, path)
@@ -97,90 +108,64 @@ def _write_atomically(path: Path, content: bytes) -> None:
 
 def _remove_stale(folder: Path) -> None:
     for path in folder.glob(f"*{_SUFFIX}"):
-        if not path.name.startswith(f"{_SOURCE}-"):
+        if not path.name.startswith(f"{SOURCE}-"):
             with suppress(OSError):  # another user's, or another process came first
                 path.unlink()
+    for owner in folder.parent.glob(f"*/{_OWNER}"):
+        with suppress(OSError):
+            is_installed = all(map(os.path.exists, owner.read_bytes().splitlines()))
+            if not is_installed and owner.parent != folder:
+                shutil.rmtree(owner.parent)
 
 
-class KernelCache(NullCache):
-    """The cache of one function. Its qualified name must tell the variants of a closure apart."""
+def folder_to_save_in() -> Path:
+    """Cleared of what is outdated. It raises if nothing should or can be saved."""
+    if SOURCE is None:
+        raise OSError("the package's files can't be read")
+    if _source_digest() != SOURCE:  # this process may hold a mix of old and new
+        raise OSError("the package's files have changed since they were imported")
+    folder = own_folder()
+    if folder is None:
+        raise OSError(f"nothing can be written in {_roots()[0]}")
+    _remove_stale(folder)
+    return folder
 
-    def __init__(self, function: Callable[..., object]) -> None:
-        self._function = function
 
-    @cached_property
-    def _numba(self) -> CompileResultCacheImpl:
-        """Finds a folder and converts compiled code. It raises if no folder is writable."""
-        return CompileResultCacheImpl(self._function)
+class KernelFile:
+    """The machine code of one kernel. Whatever goes wrong with it, the caller compiles."""
 
-    def _file_name(self, signature: Signature, codegen: Codegen) -> str:
-        identity = (
-            self._function.__module__,
-            [str(argument) for argument in signature],
-            codegen.magic_tuple(),  # the processor and its features
-            sys.implementation.cache_tag,
-            getattr(sys, "abiflags", ""),
-            numba.config.BOUNDSCHECK,
-        )
-        digest = sha256(repr(identity).encode()).hexdigest()[:_NAME_DIGITS]
-        return f"{_SOURCE}-{self._function.__qualname__}-{digest}{_SUFFIX}"
+    def __init__(self, name: str, *identity: object) -> None:
+        self._name = f"{SOURCE}-{name}-{digest(*identity)}{_SUFFIX}"
 
-    def _files(self, signature: Signature, codegen: Codegen) -> Iterator[Path]:
-        """Where the kernel would be saved; then where a user with more rights may have saved it.
+    def _copies(self) -> Iterator[Path]:
+        """This install's; then those of others, which need not be writable, as in an image."""
+        if folder := own_folder():
+            yield folder / self._name
+        with suppress(OSError):
+            yield from _roots()[0].glob(f"*/{self._name}")
 
-        Numba passes over a folder that can't be written, as that of a container's image may be.
-        """
-        name = self._file_name(signature, codegen)
-        with suppress(Exception):
-            yield Path(self._numba.locator.get_cache_path(), name)
-        if numba.config.CACHE_DIR:
-            with suppress(OSError):
-                yield from Path(numba.config.CACHE_DIR).glob(f"*/{name}")
-        else:
-            yield Path(self._function.__code__.co_filename).parent / "__pycache__" / name
+    def exists(self) -> bool:
+        return any(map(os.path.isfile, self._copies()))
 
-    def holds(self, signature: Signature, context: BaseContext) -> bool:
-        """Whether there is a file for the kernel. Unlike loading it, this takes no time."""
-        return any(map(os.path.isfile, self._files(signature, context.codegen())))
-
-    def reserve(self, signature: Signature, context: BaseContext) -> None:
+    def reserve(self) -> None:
         """Leave an empty file. To the next process it is a damaged kernel, to be compiled."""
-        with suppress(Exception):
-            folder = Path(self._numba.locator.get_cache_path())
-            (folder / self._file_name(signature, context.codegen())).touch()
+        with suppress(OSError):
+            (folder_to_save_in() / self._name).touch()
 
-    def load_overload(self, signature: Signature, context: BaseContext) -> CompileResult | None:
-        """The saved kernel, or None to have it compiled."""
-        if _SOURCE is None:
-            return None
-        context.refresh()
-        for path in self._files(signature, context.codegen()):
-            with suppress(Exception):
+    def read(self) -> bytes | None:
+        for path in self._copies():
+            with suppress(OSError):
                 content = path.read_bytes()
                 checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-                if checksum == _checksum(payload):
-                    compiled = CompileResult._rebuild(context, *pickle.loads(payload))
+                if checksum == sha256(payload).digest():
                     LEDGER.files.add(path)
-                    return compiled
+                    return payload
         return None
 
-    def save_overload(self, signature: Signature, compiled: CompileResult) -> None:
+    def write(self, payload: bytes) -> None:
         try:
-            LEDGER.files.add(self._save(signature, compiled))
-        except Exception as error:
-            LEDGER.failures.add(str(error) or type(error).__name__)
-
-    def _save(self, signature: Signature, compiled: CompileResult) -> Path:
-        if _SOURCE is None:
-            raise RuntimeError("the package's files can't be read")
-        if _source_digest() != _SOURCE:  # this process may hold a mix of old and new
-            raise RuntimeError("the package's files have changed since they were imported")
-        if not self._numba.check_cachable(compiled):
-            raise RuntimeError(f"Numba can't save {self._function.__qualname__}")
-        folder = Path(self._numba.locator.get_cache_path())
-        path = folder / self._file_name(signature, compiled.codegen)
-        folder.mkdir(parents=True, exist_ok=True)
-        _remove_stale(folder)
-        payload = dumps(self._numba.reduce(compiled))
-        _write_atomically(path, _checksum(payload) + payload)
-        return path
+            path = folder_to_save_in() / self._name
+            write_atomically(path, sha256(payload).digest() + payload)
+            LEDGER.files.add(path)
+        except OSError as error:
+            LEDGER.failures.add(str(error))

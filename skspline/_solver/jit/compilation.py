@@ -1,25 +1,41 @@
 """The one place that says how kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from types import ModuleType
 from typing import Any, NoReturn, TypeAlias
 
 import numba
-from numba.core.compiler_lock import global_compiler_lock
 
-from .cache import KernelCache, Signature
+from ..._threads import run_aside
+from . import ordinary
 from .interpreter import DeferredKernel, InPython
-from .pipeline import KernelCompiler, StepCompiler
 
 Kernel: TypeAlias = Callable[..., Any]
 
+# The releases under which `numba_internals` has passed its tests. docs/contributing.md says how.
+_TESTED_NUMBA = tuple(f"0.{minor}." for minor in range(61, 69))
+
+# A call beyond either of these may take most of a second. A thread for it costs 0.1 ms.
+_MANY_VALUES = 2**20
+_MUCH_WORK = 10**8
+
 _CONTRACT = {"contract"}  # a product and a sum may be fused, and rounded once
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_STEP_OPTIONS = _OPTIONS | {
-    "pipeline_class": StepCompiler,
-    "forceinline": True,
-    "no_cpython_wrapper": True,
-    "_nrt": False,
-}
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+
+def _choose_compiler() -> ModuleType:
+    if numba.__version__.startswith(_TESTED_NUMBA):
+        with suppress(ImportError):
+            from . import numba_internals
+
+            return numba_internals
+    return ordinary
+
+
+COMPILER = _choose_compiler()
+_STEP_OPTIONS = _OPTIONS | {"forceinline": True} | COMPILER.STEP_OPTIONS
 
 
 def reads(
@@ -42,54 +58,60 @@ def _needs_compiler(*arguments: object) -> NoReturn:
     )
 
 
-class _Slot:
-    """A kernel's compiled form, and its file in the cache."""
+class Compiled:
+    """A kernel. Ctrl-C waits neither for its compilation, at the first call, nor for a long job."""
 
-    def __init__(self, function: Kernel, argument_types: Signature, contracts: bool) -> None:
-        fastmath = _CONTRACT if contracts else False
-        jit = numba.njit(pipeline_class=KernelCompiler, fastmath=fastmath, **_OPTIONS)
-        self._argument_types = argument_types
-        self._cache = KernelCache(function)
-        self._dispatcher = jit(function)
-        self._dispatcher._cache = self._cache  # Numba has no public way to set a cache
+    def __init__(self, slot: Any, work: Callable[..., float] | None) -> None:
+        self._slot = slot
+        self._work = work
+        self.dispatcher: Any = None
+        self.is_taken = slot.is_taken
+        self.reserve = slot.reserve
 
-    def _signature(self, arguments: tuple[Any, ...]) -> Signature:
-        return self._argument_types or tuple(map(numba.typeof, arguments))
+    def _first_call(self, *arguments: Any) -> Any:
+        self.dispatcher = self._slot.compile()
+        return self.dispatcher(*arguments)
 
-    def is_taken(self, arguments: tuple[Any, ...]) -> bool:
-        return self._cache.holds(self._signature(arguments), self._dispatcher.targetctx)
-
-    def reserve(self, arguments: tuple[Any, ...]) -> None:
-        self._cache.reserve(self._signature(arguments), self._dispatcher.targetctx)
-
-    def compile(self) -> Kernel:
-        with global_compiler_lock:  # threads may come here together
-            if self._argument_types and not self._dispatcher.signatures:
-                self._dispatcher.compile(self._argument_types)
-                self._dispatcher.disable_compile()
-        return self._dispatcher
+    def __call__(self, *arguments: Any) -> Any:
+        if self.dispatcher is None:
+            return run_aside(partial(self._first_call, *arguments))
+        if self._work is None:
+            is_long = getattr(arguments[0], "size", 0) > _MANY_VALUES
+        else:
+            is_long = self._work(*arguments) > _MUCH_WORK
+        if is_long:
+            return run_aside(partial(self.dispatcher, *arguments))
+        return self.dispatcher(*arguments)
 
 
 def kernel(
     *argument_types: numba.types.Type,
     variant: tuple[int, ...] = (),
     in_python: InPython | None = None,
+    work: Callable[..., float] | None = None,
 ) -> Callable[[Kernel], Kernel]:
     """Compile an entry point, and cache it on disk where a folder is writable.
 
-    With `argument_types` it is compiled at once, otherwise at its first call. The `variant` of a
-    closure must settle every value that it captures, as that is all that the cache knows of them.
+    With `argument_types` it is compiled for those alone. The `variant` of a closure must settle
+    every value that it captures, as that is all that the cache knows of them. `work` counts the
+    statements of a call, for a kernel whose time does not follow the size of its first argument.
 
     With `in_python`, small jobs run uncompiled: see `interpreter`. Every step of such a kernel
     must be a `plain_step`.
+
+    A kernel returns numbers or one array. Numba would turn a Ctrl-C that is waiting into a
+    SystemError while it builds a tuple with an array in it.
     """
 
     def decorate(function: Kernel) -> Kernel:
         if numba.config.DISABLE_JIT:  # lanes and registers have no form in plain Python
             return _needs_compiler
         function.__qualname__ = "_".join(map(str, (function.__name__, *variant)))
-        slot = _Slot(function, argument_types, contracts=in_python is None)
-        return slot.compile() if in_python is None else DeferredKernel(function, in_python, slot)
+        fastmath = _CONTRACT if in_python is None else False
+        slot = COMPILER.Slot(function, argument_types, _OPTIONS | {"fastmath": fastmath})
+        if in_python is None:
+            return Compiled(slot, work)
+        return DeferredKernel(function, in_python, Compiled(slot, in_python.work))
 
     return decorate
 

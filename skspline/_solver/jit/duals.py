@@ -4,7 +4,6 @@ A step that is given registers of `Duals` works out its own derivative, by the c
 no further division. Numbers and plain lanes are constants. Comparisons look at the values alone.
 """
 
-from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -41,11 +40,8 @@ class Duals(Lanes):
 
     def compute(self, context: Any, builder: Any, instruction: str, kinds: Any, values: Any) -> Any:
         (a, da), (b, db) = (self._operand(context, builder, *each) for each in zip(kinds, values))
-        add, multiply, divide = (
-            partial(operation, flags=("contract",))
-            for operation in (builder.fadd, builder.fmul, builder.fdiv)
-        )
-        result = getattr(builder, instruction)(a, b, flags=("contract",))
+        add, multiply, divide = builder.fadd, builder.fmul, builder.fdiv
+        result = getattr(builder, instruction)(a, b)
         if db is not None and instruction in ("fsub", "fdiv"):
             db = builder.fneg(db)
         if instruction == "fmul":

@@ -40,9 +40,9 @@ class Slot(Protocol):
 
     def is_taken(self, arguments: tuple[Any, ...]) -> bool: ...
 
-    def reserve(self, arguments: tuple[Any, ...]) -> None: ...
+    def reserve(self, arguments: tuple[Any, ...]) -> object: ...
 
-    def compile(self) -> Callable[..., Any]: ...
+    def __call__(self, *arguments: Any) -> Any: ...
 
 
 @contextmanager
@@ -98,17 +98,16 @@ class DeferredKernel:
         self._function = function
         self._in_python = in_python
         self._slot = slot
-        self._compiled: Callable[..., Any] | None = None
+        self._is_compiled = False
         self._spent = 0.0
         self._n_calls = 0
 
     def compile(self) -> None:
-        """Now, for a caller that knows that many calls are coming."""
-        if self._compiled is None:
-            self._compiled = self._slot.compile()
+        """At the next call, for a caller that knows that many are coming."""
+        self._is_compiled = True
 
     def __call__(self, *arguments: Any) -> Any:
-        if self._compiled is None:
+        if not self._is_compiled:
             before = self._spent
             self._spent += _CALL_WORK + self._in_python.work(*arguments)
             self._n_calls += 1
@@ -118,8 +117,8 @@ class DeferredKernel:
                 if before <= _WORTH_CACHING * _budget < self._spent:
                     self._slot.reserve(arguments)
                 return self.interpret(*arguments)
-            self._compiled = self._slot.compile()
-        return self._compiled(*arguments)
+            self._is_compiled = True
+        return self._slot(*arguments)
 
     def interpret(self, *arguments: Any) -> Any:
         stand_ins = _STAND_INS

@@ -3,7 +3,8 @@
 A recursion can't be vectorised along time, but it can across jobs (series, or values of lam). A
 `Lanes` value is an LLVM vector with the usual arithmetic, so a kernel is written once, as scalar
 code, and compiled for any width on any processor. `Registers` are small arrays of lanes whose size
-is part of their type: loops over them unroll, which specialises a kernel by order.
+is part of their type: loops over them unroll, which specialises a kernel by order. Whether
+products are fused follows the function's `fastmath`, as it does for scalars.
 """
 
 import operator
@@ -42,7 +43,7 @@ class Lanes(types.Type):
 
     def compute(self, context: Any, builder: Any, instruction: str, kinds: Any, values: Any) -> Any:
         left, right = _broadcast(context, builder, self, kinds, values)
-        return getattr(builder, instruction)(left, right, flags=("contract",))
+        return getattr(builder, instruction)(left, right)
 
     def is_greater(self, builder: Any, left: Any, right: Any) -> Any:
         return builder.fcmp_ordered(">", left, right)

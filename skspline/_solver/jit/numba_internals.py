@@ -1,26 +1,36 @@
-"""Numba's compiler, without the work that it would do twice or for nothing.
+"""All that needs Numba's private names: a leaner compiler, and a way into our cache.
+
+It is imported only under the versions that `compilation` lists as tested. It derives from Numba's
+classes, and changes none of them.
 
 Numba optimises every function and turns it into machine code, and does both again wherever the
 function is inlined. It also inlines a kernel into the wrapper that Python calls, which doubles the
 largest function of all. Here a step stays as LLVM's intermediate code until a kernel takes it in,
 and a kernel stays apart from its wrapper.
 
-This leans on Numba's private members. If they are gone, or if anything fails, the function goes
-through Numba's ordinary compiler.
+Numba's own cache misses a change in a step that is inlined from another file, raises when a file is
+damaged or the disk is full, and passes over a folder that it can read but not write to.
 """
 
+import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+import numba
 import numpy as np
 from llvmlite import ir
-from numba.core.codegen import JITCodeLibrary
+from numba.core.base import BaseContext
+from numba.core.caching import NullCache
+from numba.core.codegen import Codegen, JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.serialize import dumps
 
-from .shortcuts import collector_paused, operators_remembered
+from .cache import LEDGER, KernelFile
 
-_OVERRIDDEN = ("add_ir_module", "_optimize_final_module", "_finalize_final_module")
+_Signature = tuple[numba.types.Type, ...]
+
 _WRAPPER_PREFIX = "_ZN7cpython"  # of the mangled name
 # Each walks the whole function, for the sake of reports or of syntax that kernels don't use.
 _IDLE_PASSES = {
@@ -40,21 +50,8 @@ _MAKE_NO_ARRAY = {"isnan", "isinf", "isfinite", "uintp", "intp", "float32", "flo
 _MAKE_NO_ARRAY |= {"size", "ndim", "abs", "min", "max", "log", "log1p", "exp", "sqrt"}
 
 
-def _forbid_contraction(module: ir.Module) -> None:
-    """Have every product rounded. Arithmetic on lanes asks for fused operations by itself."""
-    for function in module.functions:
-        for block in function.blocks:
-            for instruction in block.instructions:
-                if "contract" in instruction.flags:
-                    instruction.flags.remove("contract")
-
-
 class _Library(JITCodeLibrary):
-    contracts = True
-
     def add_ir_module(self, module: ir.Module) -> None:
-        if not self.contracts:
-            _forbid_contraction(module)
         for function in module.functions:
             if function.name.startswith(_WRAPPER_PREFIX):
                 function.attributes.add("noinline")
@@ -95,19 +92,15 @@ class _LeanCompiler(Compiler):
         self.state.flags = self.state.flags.copy()
 
     def compile_extra(self, function: Callable[..., Any]) -> CompileResult:
-        with collector_paused():
-            if all(hasattr(JITCodeLibrary, name) for name in _OVERRIDDEN):
-                # An error in the function itself comes again below.
-                with suppress(Exception), operators_remembered():
-                    return self.compile_lean(function)
-            return self._ordinary.compile_extra(function)
+        with suppress(Exception):  # an error in the function itself comes again below
+            return self.compile_lean(function)
+        return self._ordinary.compile_extra(function)
 
     def compile_lean(self, function: Callable[..., Any]) -> CompileResult:
         raise NotImplementedError
 
     def compile_into(self, kind: type[_Library], function: Callable[..., Any]) -> CompileResult:
         library = kind(self.state.targetctx.codegen(), function.__qualname__)
-        library.contracts = bool(self.state.flags.fastmath)
         library.enable_object_caching()
         self.state.library = library
         return super().compile_extra(function)
@@ -121,7 +114,7 @@ class _LeanCompiler(Compiler):
         return pipelines
 
 
-class StepCompiler(_LeanCompiler):
+class _StepCompiler(_LeanCompiler):
     def compile_lean(self, function: Callable[..., Any]) -> CompileResult:
         self.state.flags.no_compile = True
         result = self.compile_into(_StepLibrary, function)
@@ -138,9 +131,77 @@ def _may_allocate(function: Callable[..., Any]) -> bool:
     return any(callable(vars(np).get(name)) for name in names)
 
 
-class KernelCompiler(_LeanCompiler):
+class _KernelCompiler(_LeanCompiler):
     def compile_lean(self, function: Callable[..., Any]) -> CompileResult:
         if not _may_allocate(function):  # then no references to arrays need counting
             self.state.flags.nrt = False
             self.state.targetctx = self.state.targetctx.subtarget(enable_nrt=False)
         return self.compile_into(_KernelLibrary, function)
+
+
+STEP_OPTIONS = {
+    "pipeline_class": _StepCompiler,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
+
+class _KernelCache(NullCache):
+    """The cache of one function. Its qualified name must tell the variants of a closure apart."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def file(self, signature: _Signature, codegen: Codegen) -> KernelFile:
+        return KernelFile(
+            self._function.__qualname__,
+            self._function.__module__,
+            [str(argument) for argument in signature],
+            codegen.magic_tuple(),  # the processor and its features
+            numba.config.BOUNDSCHECK,
+        )
+
+    def load_overload(self, signature: _Signature, context: BaseContext) -> CompileResult | None:
+        """The saved kernel, or None to have it compiled."""
+        context.refresh()
+        if payload := self.file(signature, context.codegen()).read():
+            with suppress(Exception):
+                return CompileResult._rebuild(context, *pickle.loads(payload))
+        return None
+
+    def save_overload(self, signature: _Signature, compiled: CompileResult) -> None:
+        if compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
+            LEDGER.failures.add(f"Numba can't save {self._function.__qualname__}")
+        else:
+            self.file(signature, compiled.codegen).write(dumps(compiled._reduce()))
+
+
+class Slot:
+    """A kernel's compiled form, and its file in the cache."""
+
+    def __init__(
+        self, function: Callable[..., Any], argument_types: _Signature, options: dict[str, Any]
+    ) -> None:
+        jit = numba.njit(pipeline_class=_KernelCompiler, no_cfunc_wrapper=True, **options)
+        self._argument_types = argument_types
+        self._cache = _KernelCache(function)
+        self._dispatcher = jit(function)
+        self._dispatcher._cache = self._cache
+
+    def _file(self, arguments: tuple[Any, ...]) -> KernelFile:
+        signature = self._argument_types or tuple(map(numba.typeof, arguments))
+        return self._cache.file(signature, self._dispatcher.targetctx.codegen())
+
+    def is_taken(self, arguments: tuple[Any, ...]) -> bool:
+        return self._file(arguments).exists()
+
+    def reserve(self, arguments: tuple[Any, ...]) -> None:
+        self._file(arguments).reserve()
+
+    def compile(self) -> Callable[..., Any]:
+        with global_compiler_lock:  # threads may come here together
+            if self._argument_types and not self._dispatcher.signatures:
+                self._dispatcher.compile(self._argument_types)
+                self._dispatcher.disable_compile()
+        return self._dispatcher
