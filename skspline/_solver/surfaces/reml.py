@@ -84,8 +84,13 @@ def choose_lam(cells: Cells, penalty: Penalty, family: Family | None, free: Mask
     lam = _scan(criterion, penalty.lam, free, low, high)
     lam = _descend(criterion, lam, free, low, high)
 
-    # The criterion levels out as lam grows, so a descent only ever gets near inf.
+    # The criterion levels out at both ends, so rounding decides how near a descent gets to them.
     lowest = criterion.value(lam)
+    for moving in _directions(free):
+        # Until the first of them is at its bound; their ratio is still settled by the data.
+        limit = np.where(moving, lam * (np.exp(low[moving]) / lam[moving]).max(), lam)
+        if (value := criterion.value(limit)) <= lowest + _TIE:
+            lam, lowest = limit, value
     for axis in np.flatnonzero(free):
         limit = np.where(np.arange(2) == axis, np.inf, lam)
         if criterion.value(limit) <= lowest + _TIE or lam[axis] >= np.exp(high[axis] - 1e-6):
@@ -116,6 +121,11 @@ def _with(lam: Array, free: Mask, log_lam: Array) -> Array:
     return lam
 
 
+def _directions(free: Mask) -> tuple[Mask, ...]:
+    """Both lam together, and then each alone."""
+    return (free, *np.eye(2, dtype=bool)) if free.all() else (free,)
+
+
 def _scan(criterion: Criterion, lam: Array, free: Mask, low: Array, high: Array) -> Array:
     """The best of a coarse walk over both lam together, and then over each alone.
 
@@ -124,7 +134,7 @@ def _scan(criterion: Criterion, lam: Array, free: Mask, low: Array, high: Array)
     levels = np.linspace(high - np.log(_MOST_SMOOTHING), low + np.log(1e4), _SCAN_POINTS)
     lowest = np.inf
     lam = _with(lam, free, levels[0, free])
-    for moving in (free, *np.eye(2, dtype=bool)) if free.all() else (free,):
+    for moving in _directions(free):
         for trial in [_with(lam, moving, level[moving]) for level in levels]:
             if (value := criterion.value(trial)) < lowest:
                 lam, lowest = trial, value
