@@ -11,6 +11,7 @@ from .family import Family, Rows
 from .lane_kernels import run_covariances, run_means
 
 _NUMBERS_AT_ONCE = 2**22  # on the tapes of the models that are filtered together
+_COPIES_OF_COLUMNS = 2  # of a covariate's innovations, which are also held with their weights
 _ROWS_A_CHECKPOINT = 16
 
 
@@ -51,9 +52,10 @@ class Gains(NamedTuple):
         return errors, states
 
 
-def groups(n_models: int, n_rows: int, n_states: int) -> Iterator[slice]:
-    """Whole blocks of models, as many at a time as keep the tapes small."""
-    size = WIDTH * max(_NUMBERS_AT_ONCE // (WIDTH * n_rows * (n_states + 1)), 1)
+def groups(n_models: int, n_rows: int, n_states: int, n_covariates: int = 0) -> Iterator[slice]:
+    """Whole blocks of models, as many at a time as keep the tapes and the innovations small."""
+    numbers_a_row = n_states + 1 + _COPIES_OF_COLUMNS * n_covariates
+    size = WIDTH * max(_NUMBERS_AT_ONCE // (WIDTH * n_rows * numbers_a_row), 1)
     return (slice(first, first + size) for first in range(0, n_models, size))
 
 

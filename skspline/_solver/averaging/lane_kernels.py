@@ -305,7 +305,12 @@ def smooth_means(moves: Any, kinds: Any, rows: Any, tapes: Any, errors: Any) -> 
                 _backward(r, column * d, 1, jobs, motion)
 
 
-@kernel()
+def _spreads_work(moves: Any, kinds: Any, rows: Any, *rest: Any) -> float:
+    n, d = rows[1].shape
+    return len(moves) * n * d * (d + len(rest[-1]))
+
+
+@kernel(work=_spreads_work)
 def smooth_spreads(
     moves: Any, kinds: Any, rows: Any, tapes: Any, variances: Any, shares: Any, joint: Any
 ) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import betaln
 
 from ..._typing import Array, Index
-from .family import LEVEL, Family, Rows
+from .family import LEVEL, N_MOVING, Family, Rows
 from .gains import Gains, groups
 from .lane_kernels import measure_errors
 
@@ -25,6 +25,16 @@ class States(NamedTuple):
 
     def take(self, models: Index | slice) -> "States":
         return States(self.means[models], self.covariance[models])
+
+    def moving(self) -> "States":
+        """A copy of the first four states alone, which holds no large array alive."""
+        own = slice(N_MOVING)
+        return States(self.means[:, :, own].copy(), self.covariance[:, own, own].copy())
+
+    @classmethod
+    def join(cls, parts: list["States"]) -> "States":
+        """Those of several groups of models."""
+        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts)))
 
     def updated(self, family: Family, rows: Rows, y: Array) -> "States":
         gains = Gains.of(family, rows, self.covariance)

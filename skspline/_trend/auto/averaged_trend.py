@@ -57,7 +57,8 @@ class AveragedTrend:
         data = in_order(rows)
         ensemble, states = Ensemble.fit(Layout.of(data, axis, periods, power), data, constants)
         trend = cls(axis, (rows,), ensemble)
-        trend.states = states
+        if states is not None:
+            trend.states = states
         trend.last_observed = float(data.steps[-1])
         return trend
 
@@ -103,13 +104,14 @@ class AveragedTrend:
     def states(self) -> States:
         data = self.layout.filtered(self._ordered)
         rows = self.layout.rows(data)
-        columns = self.layout.scales.versions(data.y), self.layout.directions.apply(data.covariates)
+        versions = self.layout.scales.versions(data.y)
+        covariates = self.layout.directions.apply(data.covariates)
         family = self.ensemble.family
         parts = [
-            filter_series(gains_after_first(family.take(group), rows), *columns).states
-            for group in groups(family.size, *rows.loadings.shape)
+            filter_series(gains_after_first(family.take(group), rows), versions, covariates).states
+            for group in groups(family.size, *rows.loadings.shape, len(covariates))
         ]
-        return States(*map(np.concatenate, zip(*parts)))
+        return States.join(parts)
 
     def _with_covariates(self, loadings: Array, covariates: Array) -> Array:
         """Loadings on the last states, which end in the covariates' coefficients."""

@@ -14,6 +14,8 @@ from .waves import Waves
 MOST_MODELS = 512
 _FEWEST_MODELS = 128
 _WORK = 4e9  # models * rows * states**2, past which the models are halved
+_COVARIATE_NUMBERS = 2**21  # that covariates may add to all the covariances of the last states
+_FEWEST_KEPT = 8
 LONGEST_TUNED_CYCLE = 12
 _SHORTEST_SHARED = 32  # rows
 _MOST_SHARED = 6_000_000  # numbers in one entry of the cache
@@ -61,8 +63,15 @@ class Candidates(NamedTuple):
     family: Family
 
 
-def count_models(n_rows: int, waves: Waves) -> int:
-    n_states = N_MOVING + 2 * len(waves.orders)
+def room_for_models(waves: Waves, n_covariates: int) -> int:
+    """How many models' last states may be kept: covariates make their covariances large."""
+    n_own = N_MOVING + 2 * len(waves.orders)
+    added = (n_own + n_covariates) ** 2 - n_own**2
+    return max(_COVARIATE_NUMBERS // max(added, 1), _FEWEST_KEPT)
+
+
+def count_models(n_rows: int, waves: Waves, n_covariates: int = 0) -> int:
+    n_states = N_MOVING + 2 * len(waves.orders) + n_covariates
     count = MOST_MODELS
     while count > _FEWEST_MODELS and count * n_rows * n_states**2 > _WORK:
         count //= 2

@@ -10,7 +10,7 @@ from ..._solver.averaging.states import States
 from ..._typing import Array, Index
 from ..._warnings import FitWarning, warn
 from ..observations import Observations
-from .candidates import family_of
+from .candidates import family_of, room_for_models
 from .constants import Constants
 from .peaks import Peak
 from .sample import Directions, stretch
@@ -124,11 +124,14 @@ class Ensemble(NamedTuple):
     @classmethod
     def fit(
         cls, layout: Layout, data: Observations, constants: Constants
-    ) -> tuple["Ensemble", States]:
-        """It comes with its models' last states."""
+    ) -> tuple["Ensemble", States | None]:
+        """It comes with its models' last states, if the survey had room for them."""
         layout, survey = _survey_with_peaks(layout, data)
         weights = survey.weights(constants)
         kept = _worth_keeping(weights.sum(axis=1))
+        room = room_for_models(layout.waves, len(layout.directions.matrix))
+        if len(kept) > room:
+            weights, kept = _thinned(weights, room)
         ensemble = cls(
             layout,
             survey.candidates.family.take(kept),
@@ -140,7 +143,7 @@ class Ensemble(NamedTuple):
             constants,
             float(survey.plain_shares().sum()),
         )
-        return ensemble, survey.states.take(kept)
+        return ensemble, None if survey.states is None else survey.states.take(kept)
 
     def to_state(self) -> dict[str, Any]:
         waves, clock, scales, directions, typical_weight, wanted, has_peaks = self.layout
@@ -194,3 +197,18 @@ def _survey_with_peaks(layout: Layout, data: Observations) -> tuple[Layout, Surv
 def _worth_keeping(weights: Array) -> Index:
     order = np.argsort(weights, kind="stable")
     return np.sort(order[np.cumsum(weights[order]) > _NEGLECTED])
+
+
+def _thinned(weights: Array, seats: int) -> tuple[Array, Index]:
+    """Models drawn in proportion to their weights, each with the weight of its seats."""
+    totals = weights.sum(axis=1)
+    kept, counts = draw_systematically(totals / totals.sum(), seats)
+    thinned = np.zeros_like(weights)
+    thinned[kept] = weights[kept] * (counts / totals[kept])[:, None]
+    return thinned, kept
+
+
+def draw_systematically(shares: Array, seats: int) -> tuple[Index, Index]:
+    """Which of some shares that sum to 1 get seats, and how many each."""
+    drawn = np.searchsorted(np.cumsum(shares), (np.arange(seats) + 0.5) / seats)
+    return np.unique(drawn, return_counts=True)

@@ -9,7 +9,7 @@ from ..._solver.averaging.hindsight import Smoothed, smooth
 from ..._typing import Array, Index
 from ..observations import Observations
 from .candidates import count_models
-from .ensemble import Ensemble, Layout
+from .ensemble import Ensemble, Layout, draw_systematically
 from .pooling import Pooled, Votes
 from .sample import Directions
 
@@ -42,8 +42,7 @@ class Panel(NamedTuple):
     def of(cls, ensemble: Ensemble) -> "Panel":
         seats = count_models(ensemble.n_rows, ensemble.layout.waves) // _MODELS_A_SEAT
         weights = ensemble.weights.T
-        drawn = np.searchsorted(np.cumsum(weights), (np.arange(seats) + 0.5) / seats)
-        drawn, counts = np.unique(drawn, return_counts=True)
+        drawn, counts = draw_systematically(weights.ravel(), seats)
         powers, models = np.unravel_index(drawn, weights.shape)
         family = ensemble.family.take(models)
         variances = ensemble.variances[models, powers]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._solver import dense
 from ..._typing import Array, Mask
 from ..observations import Observations
 
@@ -48,7 +49,7 @@ class Directions(NamedTuple):
         ranges = np.ptp(covariates, axis=1)
         ranges[ranges <= _CONSTANT * np.abs(centres)] = np.inf
         standard = (covariates - centres[:, None]) / ranges[:, None]
-        vectors, sizes, _ = np.linalg.svd(standard, full_matrices=False)
+        vectors, sizes, _ = dense.svd(standard, full_matrices=False)
         kept = sizes > _COLLINEAR * sizes[0]
         identified = (vectors[:, kept] ** 2).sum(axis=1) > 1 - _ROUNDING
         return cls(centres, (vectors[:, kept] / sizes[kept]).T / ranges, identified)

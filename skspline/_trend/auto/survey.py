@@ -10,7 +10,15 @@ from ..._solver.averaging.family import Family, Rows
 from ..._solver.averaging.gains import Gains, gains_after_first, groups
 from ..._solver.averaging.states import Evidence, States, filter_series, weigh
 from ..._typing import Array
-from .candidates import CONSTANT, RANDOM_WALK, Candidates, candidates, count_models, shared_gains
+from .candidates import (
+    CONSTANT,
+    RANDOM_WALK,
+    Candidates,
+    candidates,
+    count_models,
+    room_for_models,
+    shared_gains,
+)
 from .constants import Constants, prior_terms, state_terms, temper_terms
 from .scales import Scales, is_intermittent
 from .waves import Waves
@@ -25,7 +33,7 @@ class Survey(NamedTuple):
     """The arrays are of shape (model, power), and those of terms have a last axis for them."""
 
     candidates: Candidates
-    states: States
+    states: States | None  # None where there is no room for those of all the models
     loglike: Array
     variances: Array  # each model's unit of variance
     prior_terms: Array
@@ -46,20 +54,22 @@ class Survey(NamedTuple):
         """With heavy tails, unless those would pass over what is no accident."""
         repeats = np.mean(y[1:] == y[:-1])
         tails = _LIGHT_TAILS if has_peaks or repeats > _MOST_REPEATS else _HEAVY_TAILS
-        count = count_models(len(y), waves)
+        count = count_models(len(y), waves, len(covariates))
         models = candidates(waves, count)
         versions = scales.versions(y)
+        has_room = count <= room_for_models(waves, len(covariates))
         states = []
         evidence = []
-        for gains in _gains(waves, models.family, rows):
+        for gains in _gains(waves, models.family, rows, len(covariates)):
             filtered = filter_series(gains, versions, covariates)
-            states.append(filtered.states)
+            states.append(filtered.states if has_room else filtered.states.moving())
             evidence.append(weigh(filtered, len(covariates), tails))
+            del filtered  # before the next group's is allocated
         found = Evidence(*map(np.concatenate, zip(*evidence)))
-        last = States(*map(np.concatenate, zip(*states))) if len(states) > 1 else states[0]
+        last = States.join(states)
         return cls(
             models,
-            last,
+            last if has_room else None,
             found.loglike + scales.log_jacobians(y[1:]),
             (found.variance + found.recent_variance) / 2,
             prior_terms(waves, count, scales.powers),
@@ -102,13 +112,15 @@ class Survey(NamedTuple):
         return softmax(temper * self.loglike + log_prior + self.state_terms @ constants.state)
 
 
-def _gains(waves: Waves, family: Family, rows: Rows) -> Iterator[Gains]:
+def _gains(waves: Waves, family: Family, rows: Rows, n_covariates: int) -> Iterator[Gains]:
     """For one group of models after another."""
     n = len(rows.gaps)
+    parts = list(groups(family.size, n, family.n_states, n_covariates))
     is_plain = (rows.gaps[1:] == 1).all() and (rows.noise == 1).all()
-    shared = shared_gains(waves, family.size, n) if is_plain else None
+    all_at_once = n_covariates == 0 or len(parts) == 1
+    shared = shared_gains(waves, family.size, n) if is_plain and all_at_once else None
     if shared is not None and shared.has_loadings(rows.loadings):
         yield shared.up_to(n)
         return
-    for group in groups(family.size, n, family.n_states):
+    for group in parts:
         yield gains_after_first(family.take(group), rows)
