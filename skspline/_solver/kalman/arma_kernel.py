@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..jit.compilation import kernel, plain_step
+from ..jit.interpreter import InPython
 
 
 @plain_step
@@ -27,7 +28,11 @@ def _ar_autocovariances(phi: Any, p: Any, table: Any, out: Any) -> Any:
             out[lag] += table[k, j] * out[lag - 1 - j]
 
 
-@kernel()
+def _work(ar: Array, ma: Array, *_: Any) -> int:
+    return len(ar) * 10 * (ar.shape[1] + ma.shape[1] + 1) ** 2
+
+
+@kernel(in_python=InPython(_work))
 def write_arma(
     ar: Array, ma: Array, variance: Array, end: int, T: Array, V: Array, P: Array
 ) -> None:

@@ -1,20 +1,20 @@
 """Blocks of state space models: stationary ARMA processes, seasons, and their sum."""
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
 
 from ..._typing import Array
+from .arma_kernel import write_arma
 
 
 def arma_matrices(ar: Array, ma: Array) -> tuple[Array, Array, Array]:
     """Transition, selection and stationary covariance, for shocks of variance 1."""
     size = max(len(ar), len(ma) + 1)
-    T = np.eye(size, k=1)
+    T = np.eye(size, k=1)[None]
     R = np.zeros((size, 1))
-    T[: len(ar), 0] = ar
     R[: len(ma) + 1, 0] = np.r_[1.0, ma]
-    stationary = solve_discrete_lyapunov(T, R @ R.T)
-    return T, R, (stationary + stationary.T) / 2
+    V, stationary = np.zeros((2, 1, size, size))
+    write_arma(np.array([ar], float), np.array([ma], float), np.ones(1), size, T, V, stationary)
+    return T[0], R, stationary[0]
 
 
 def from_partial(partial: Array) -> Array:

@@ -1,6 +1,5 @@
 """The one optimiser for parameters other than lam: of noise, seasons and state space models."""
 
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -30,8 +29,7 @@ class Optimum(NamedTuple):
 
 def _quietly(objective: _Objective, point: Array) -> float:
     """The value, or inf in place of any that is not finite."""
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # SciPy's LinAlgWarning is one
+    with np.errstate(all="ignore"):
         value = float(objective(point))
     return value if np.isfinite(value) else np.inf
 
