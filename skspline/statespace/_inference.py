@@ -7,7 +7,8 @@ import numpy as np
 
 from .._input.checks import check_choice, check_integer, check_values, random_generator
 from .._input.grid_rows import GridRows
-from .._limits import MAX_HORIZON, check_memory
+from .._limits import MAX_HORIZON
+from .._memory import check_memory
 from .._solver.kalman.augmented import Augmented, filter_and_collapse
 from .._solver.kalman.filter_kernel import Belief, System
 from .._solver.kalman.recursions import (
