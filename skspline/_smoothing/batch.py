@@ -1,8 +1,6 @@
 """Smoothing a panel of series: the work behind both functions and the transformer."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -19,6 +17,7 @@ from .._solver.sweeps.fast_paths import fits_tiles, smooth_into
 from .._solver.sweeps.jobs import SCRATCH
 from .._solver.sweeps.reductions import extremes
 from .._solver.tuning.criteria import CRITERIA, Choice
+from .._threads import map_in_threads
 from .._typing import Array, Index
 from .._warnings import FitWarning, InputWarning, warn
 from .boosting import boost, count_rounds
@@ -137,12 +136,8 @@ class Smoothing(NamedTuple):
             return batch.names(part, undetermined) if len(undetermined) else []
 
         parts = stored or batch.parts(self._part_size(batch))
-        if self.threads > 1 and len(parts) > 1:
-            with ThreadPoolExecutor(self.threads) as pool:  # joblib polls its workers every 10 ms
-                tasks = [pool.submit(copy_context().run, work, part) for part in parts]
-                undetermined = [name for task in tasks for name in task.result()]
-        else:
-            undetermined = [name for part in parts for name in work(part)]
+        by_part = map_in_threads(work, parts, self.threads)
+        undetermined = [name for names in by_part for name in names]
         if undetermined:
             names = list_names(undetermined)
             warn(FitWarning, f"Series {names} stay NaN where missing: {self._too_few}.")

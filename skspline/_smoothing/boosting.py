@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._solver import dense
 from .._solver.fitting.likelihood import Problem
 from .._solver.lam_limits import finite_lam
 from .._typing import Array, Index
@@ -68,7 +69,7 @@ def cycle_gains(problem: Problem, lam: float) -> Array:
     if len(seen) <= _EXACT_TRACE:
         root = np.sqrt(weights[seen])
         symmetric = problem.smoother_matrix(lam).T * root / root[:, None]
-        return np.clip(1 - np.linalg.eigvalsh(np.nan_to_num(symmetric)), 0, 1)
+        return np.clip(1 - dense.eigvalsh(np.nan_to_num(symmetric)), 0, 1)
     span = np.ptp(problem.at_rows(problem.prior.knots)[seen]) + 1
     frequencies = np.pi * (np.arange(min(len(seen), span) - 2) + 1.5) / span
     stiffness = finite_lam(lam) * span / weights.sum() * (2 * np.sin(frequencies / 2)) ** 4

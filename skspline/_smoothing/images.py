@@ -1,6 +1,5 @@
 """`whittaker_smooth` along a pair of axes: its options, its limits, and a stack of images."""
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from math import prod
 from typing import Any, NamedTuple
@@ -19,10 +18,12 @@ from .._input.checks import (
 from .._input.containers import Request, check_data
 from .._input.images import Images, both, find_dims, read_images, read_labelled_images
 from .._input.labelled_arrays import is_dataset, is_xarray
-from .._limits import MAX_ORDER, check_memory
+from .._limits import MAX_ORDER
+from .._memory import check_memory
 from .._solver.tables.eigenbasis import condition
 from .._solver.tables.routes import NotConverged, TableSmoother
 from .._solver.tables.separable import Penalty
+from .._threads import map_in_threads
 from .._typing import Index
 from .._warnings import FitWarning, warn, warns_once
 from .batch import count_threads
@@ -207,11 +208,7 @@ def _smooth_stack(
         target[key], has_nan = only or smooth(key)
         return has_nan
 
-    if smoothing.threads > 1 and len(keys) > 1:
-        with ThreadPoolExecutor(smoothing.threads) as pool:
-            have_nan = list(pool.map(fill, keys))
-    else:
-        have_nan = list(map(fill, keys))
+    have_nan = map_in_threads(fill, keys, smoothing.threads)
     if any(have_nan):
         short = [key[0] if len(key) == 1 else key for key, has in zip(keys, have_nan) if has]
         _report_undetermined(smoother, short, alone=len(keys) == 1 and not in_part)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._input.checks import check_values, to_float
 from .._limits import MAX_DENSE
+from .._solver import dense
 from .._solver.fitting.dense_noise import DenseNoise
 from .._solver.fitting.likelihood import Problem
 
@@ -25,7 +26,7 @@ def with_dense_noise(problem: Problem, noise_cov: Any) -> DenseNoise:
     try:
         if np.abs(cov - cov.T).max() > 1e-10 * np.abs(cov).max():
             raise np.linalg.LinAlgError
-        np.linalg.cholesky(cov)
+        dense.cholesky(cov)
     except np.linalg.LinAlgError:
         raise ValueError("noise_cov must be symmetric and positive definite.") from None
     missing = np.isnan(problem.y)

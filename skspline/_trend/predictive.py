@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from .._input.checks import check_number
+from .._solver import dense
 from .._solver.fitting.families import Family
 from .._solver.kalman.recursions import square_root
 from .._typing import Array
@@ -70,7 +71,8 @@ class Predictive(NamedTuple):
 
     def draw(self, n_paths: int, random: np.random.Generator | np.random.RandomState) -> Array:
         """Paths (time, path) of a joint distribution."""
-        errors = square_root(self.spread) @ random.standard_normal((len(self.location), n_paths))
+        shocks = random.standard_normal((len(self.location), n_paths))
+        errors = dense.matmul(square_root(self.spread), shocks)
         if (dof := self.degrees_of_freedom) < np.inf:
             errors *= np.sqrt(dof / random.chisquare(dof, n_paths))
         return self.to_data_scale(self.location[:, None] + errors)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array, Index, Mask
+from .. import dense
 from ..sweeps.jobs import Jobs, chunks
 from .likelihood import Pooled, Problem, observed_weights
 
@@ -50,7 +51,7 @@ class Whitened(NamedTuple):
 
 def triangle_of(rows: Array) -> Array:
     """The square R factors of a stack of matrices, which may have fewer rows than columns."""
-    factor = np.asarray(np.linalg.qr(rows, mode="r"))
+    factor = np.asarray(dense.qr(rows, mode="r"))
     return np.pad(factor, [(0, 0), (0, factor.shape[2] - factor.shape[1]), (0, 0)])
 
 
@@ -73,11 +74,11 @@ class Regression(Problem):
         free = self.prior.null_space()
         if self.drift:
             free = np.vstack([free, self.drift_curve()])
-        free = np.linalg.qr((self.at_rows(free) * root).T).Q
+        free = dense.qr((self.at_rows(free) * root).T).Q
         X = (self.covariates * root).T
         scale = np.linalg.norm(X, axis=0)
         scale[scale == 0] = 1.0
-        _, values, vectors = np.linalg.svd((X - free @ (free.T @ X)) / scale, full_matrices=False)
+        _, values, vectors = dense.svd((X - free @ (free.T @ X)) / scale, full_matrices=False)
         return scale, vectors[values > _COLLINEAR]
 
     @cached_property
@@ -88,7 +89,7 @@ class Regression(Problem):
         scale, vectors = self._row_space
         if len(vectors) == len(scale):
             return np.diag(1 / scale)
-        return np.linalg.qr(vectors.T * scale[:, None]).Q
+        return dense.qr(vectors.T * scale[:, None]).Q
 
     @property
     def identified(self) -> Mask:

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
 
 from ..._typing import Array, Index, Mask
+from .. import dense
 from .likelihood import Problem
 
 
@@ -39,15 +39,15 @@ class DenseNoise(Problem):
     def _solutions(self, series: Index, lams: Array) -> Iterator[_Solution]:
         weights = self.row_weights()[0]
         seen = weights > 0
-        precision = np.linalg.inv(self.cov[np.ix_(seen, seen)])
+        precision = dense.inv(self.cov[np.ix_(seen, seen)])
         C = precision / weights[seen, None]
         y = self.at_rows(self.pooled.y)[:, seen]
         for lam in np.unique(lams):
             S = self.smoother_matrix(lam)
-            SC = S @ C
-            factor = lu_factor(np.eye(len(S)) + SC - S)
+            SC = dense.matmul(S, C)
+            factor = dense.lu_factor(np.eye(len(S)) + SC - S)
             jobs = lams == lam
-            hat = lu_solve(factor, SC)
+            hat = dense.lu_solve(factor, SC)
             yield _Solution(jobs, y[series[jobs]], precision, hat, np.diag(factor[0]))
 
     def likelihood(self, series: Index, lams: Array) -> tuple[Array, Array]:

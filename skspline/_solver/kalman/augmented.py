@@ -20,7 +20,6 @@ _TIMES_PER_UNKNOWN = 4  # in the first stretch that is tried for learning delta
 _GROWTH = 4  # of that stretch, each time that it falls short
 
 
-@kernel()
 def _regress(
     v: Array, F: Array, stop_when_known: bool
 ) -> tuple[Array, Array, tuple[float, float, int]]:
@@ -31,11 +30,20 @@ def _regress(
     then the sums of log F and v**2 / F with the number of terms. Only the end is kept unless
     `stop_when_known`.
     """
+    q = v.shape[2] - 1
+    U = np.zeros((len(v) + 1 if stop_when_known else 1, q, q + 1))
+    variances = np.full((len(U), q), np.inf)
+    last, *sums = _absorb(v, F, stop_when_known, U, variances)
+    return U[: last + 1], variances[: last + 1], tuple(sums)
+
+
+@kernel()
+def _absorb(
+    v: Array, F: Array, stop_when_known: bool, U: Array, variances: Array
+) -> tuple[int, float, float, int]:
     n = v.shape[0]
     p = v.shape[1]
     q = v.shape[2] - 1
-    U = np.zeros((n + 1 if stop_when_known else 1, q, q + 1))
-    variances = np.full((len(U), q), np.inf)
     logdet = rss = 0.0
     n_terms = 0
     row = np.empty(q + 1)
@@ -90,7 +98,7 @@ def _regress(
                 rss = np.inf
             if noise > 0.0:
                 n_terms += 1
-    return U[: now + 1], variances[: now + 1], (logdet, rss, n_terms)
+    return now, logdet, rss, n_terms
 
 
 def _filter_given_delta(system: System, start: Belief, y: Array) -> Filtered:

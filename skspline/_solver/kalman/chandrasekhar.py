@@ -36,8 +36,8 @@ def _drop_negligible(w: Any, c: Any, F: Any, b: Any) -> Any:
 @kernel()
 def innovation_sums(
     y: Array, z: Array, gains: Array, pattern: Index, H: Array, T: Array, V: Array, P0: Array
-) -> tuple[Array, Array]:
-    """For each model of a stack, the sums of log F and of v**2 / F after the diffuse steps.
+) -> Array:
+    """For each model of a stack, the sums (2, model) of log F and v**2 / F after the diffuse steps.
 
     The models start at a mean of zero, and share the `gains` (d, m) of those steps. y is longer
     than d. The sums are not finite where rounding has left no variance.
@@ -52,8 +52,8 @@ def innovation_sums(
     c = np.zeros(n_models)
     F = np.zeros(n_models)
     v = np.zeros(n_models)
-    logdet = np.zeros(n_models)
-    rss = np.zeros(n_models)
+    sums = np.zeros((2, n_models))
+    logdet, rss = sums[0], sums[1]
 
     # The ordinary filter, through the diffuse steps and one more.
     mean = np.zeros((m, 1))
@@ -153,4 +153,4 @@ def innovation_sums(
                     w[row, b] += entries[e, b] * updated_w[column, b]
         for b in range(n_models):
             logdet[b] += log(ratios[b]) - (stop - first) * log(earlier[b])
-    return logdet, rss
+    return sums

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array, Mask
+from .. import dense
 from ..jit.compilation import kernel
 from ..jit.interpreter import DeferredKernel, InPython
 from .filter_kernel import (
@@ -214,7 +215,7 @@ def square_root(covariance: Array) -> Array:
     """A factor S with S S' = covariance, for stacks of semi-definite matrices in any units."""
     scale = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))[..., None]
     safe = np.where(scale > 0, scale, 1.0)
-    values, vectors = np.linalg.eigh(covariance / safe / safe.mT)
+    values, vectors = dense.eigh(covariance / safe / safe.mT)
     values = np.where(values > _ZERO_EIGENVALUE * values.shape[-1], values, 0.0)
     return scale * vectors * np.sqrt(values)[..., None, :]
 

@@ -113,7 +113,7 @@ def _repeats(trace: Any, t: Any, m: Any) -> Any:
 def _smoother_work(trace: Trace, T: Array, pattern: Index, n_diffuse: int, *_: Any) -> int:
     n, p, k = trace.v.shape
     m = T.shape[1]
-    products = 2 * m**3 if m < _MANY_STATES else 0
+    products = 2 * m**3 if m < _MANY_STATES else m**3 // 50
     each_time = 60 + products + (m + k) * (3 * p * m + 8 * m + 3 * len(pattern))
     return (n + 2 * n_diffuse) * each_time
 

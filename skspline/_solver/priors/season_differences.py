@@ -22,7 +22,7 @@ def is_well_conditioned(n: int, period: int, decay: float) -> bool:
     return n * n / period <= _LARGEST_SPAN and (decay == 0 or decay >= _SMALLEST_DECAY)
 
 
-@kernel()
+@kernel(work=lambda series, autocovariance, tail: len(series) * len(autocovariance))
 def _schur(series: Array, autocovariance: Array, tail: float) -> tuple[float, float]:
     """Sum of squares and log determinant. Each later autocovariance is `tail` times the last."""
     last = len(autocovariance) - 1

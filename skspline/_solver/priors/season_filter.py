@@ -75,15 +75,24 @@ def _eliminate(A: Any, rank: Any, seen: Any, pivot: Any, K: Any) -> Any:
         A[i, pivot] = A[i, rank - 1]
 
 
-@kernel()
+@kernel(work=lambda y, noise, T, V, ratio, belief, *_: len(noise) * belief[1].size)
 def _filter(
-    y: Array, noise: Array, T: Array, V: Array, ratio: float, a: Array, P: Array, A: Array
-) -> tuple[float, Array, Array, int]:
-    """Move a, P and A to the last time. The last result is the place of its factor."""
+    y: Array,
+    noise: Array,
+    T: Array,
+    V: Array,
+    ratio: float,
+    belief: tuple[Array, Array, Array],
+    predictions: Array,
+    precision: Array,
+) -> tuple[float, int]:
+    """Move the belief to the last time. Return the log determinant and the place of its factor.
+
+    `predictions` and `precision` are written only where there are any.
+    """
+    a, P, A = belief
     k, n = y.shape
     m, rank = A.shape
-    predictions = np.full((k, n), np.nan)
-    precision = np.zeros(n)
     M = np.empty(m)
     K = np.empty(m)
     seen = np.empty(m)
@@ -134,7 +143,7 @@ def _filter(
         for i in range(m):
             for c in range(k):
                 a[i, c] += K[i] * errors[c]
-    return logdet, predictions, precision, present
+    return logdet, present
 
 
 def filter_ring(
@@ -143,8 +152,10 @@ def filter_ring(
     """Filter y (k, n) on a grid, whose `noise` variances are infinite at the holes."""
     a, P, A = (np.array(each, order="C") for each in start)  # the kernel moves these
     T, V = spline.T[0].copy(), spline.V[0].copy()
-    logdet, predictions, precision, present = _filter(
-        np.ascontiguousarray(y), noise, T, V, float(ratio), a, P, A
+    predictions = np.full(y.shape, np.nan)
+    precision = np.zeros(len(noise))
+    logdet, present = _filter(
+        np.ascontiguousarray(y), noise, T, V, float(ratio), (a, P, A), predictions, precision
     )
     order = np.r_[:SEASON, present : len(P), SEASON:present]
     cov = P[np.ix_(order, order)]

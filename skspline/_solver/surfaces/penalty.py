@@ -4,9 +4,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import svd, svdvals
 
 from ..._typing import Array
+from .. import dense
 from ..lam_limits import finite_lam
 
 
@@ -17,13 +17,13 @@ def _differences(size: int, order: int) -> Array:
 @lru_cache(maxsize=8)
 def eigenvalues(size: int, order: int) -> Array:
     """Of D'D, falling to `order` exact zeros. Taken from D, the small ones keep their digits."""
-    return np.append(svdvals(_differences(size, order)) ** 2, np.zeros(order))
+    return np.append(dense.svd(_differences(size, order), compute_uv=False) ** 2, np.zeros(order))
 
 
 @lru_cache(maxsize=4)
 def eigenvectors(size: int, order: int) -> Array:
     """As columns, in the same order."""
-    return np.ascontiguousarray(svd(_differences(size, order))[2].T)
+    return np.ascontiguousarray(dense.svd(_differences(size, order))[2].T)
 
 
 class Penalty(NamedTuple):

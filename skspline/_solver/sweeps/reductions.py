@@ -1,11 +1,11 @@
 """Single passes over the data, for validation and for the search for lam."""
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._threads import map_in_threads
 from ..._typing import Array
 from ..jit.compilation import Kernel, kernel, reads
 from ..jit.interpreter import InPython
@@ -73,8 +73,8 @@ def extremes(values: np.ndarray, threads: int = 1) -> tuple[float, float, bool]:
         return _extremes_of_few(flat)
     if threads == 1 or len(flat) < _WORTH_THREADS:
         return _extremes(flat)
-    with ThreadPoolExecutor(threads) as pool:
-        smallest, largest, missing = zip(*pool.map(_extremes, np.array_split(flat, threads)))
+    shares = np.array_split(flat, threads)
+    smallest, largest, missing = zip(*map_in_threads(_extremes, shares, threads))
     return min(smallest), max(largest), any(missing)
 
 

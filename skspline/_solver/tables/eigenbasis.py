@@ -6,9 +6,10 @@ from math import comb, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from ..._typing import Array
+from .. import dense
 
 _STRIP = 2**16  # values: temporaries of this size stay in the processor's cache
 _SMALL = 1e-4  # of the largest singular value of D; below it, its SVD loses too many digits
@@ -56,7 +57,7 @@ def _half(n: int, order: int, sign: int) -> tuple[Array, Array]:
     if len(null) == size:
         return np.zeros(size), null
     folded = _fold(n - order, sign * (-1) ** order).T @ difference_matrix(n, order) @ fold
-    singular, vectors = linalg.svd(folded.toarray("F"), overwrite_a=True, check_finite=False)[1:]
+    singular, vectors = dense.svd(folded.toarray())[1:]
     n_large = int((singular > _SMALL * 2**order).sum())
     large, rest = vectors[:n_large], vectors[n_large:]
     large -= (large @ null.T) @ null
