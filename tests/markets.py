@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
-import QuantLib as ql
+from extras import optional
 
 from skspline import bonds
+
+ql = optional("QuantLib")
 
 
 def with_benchmarks(day):

@@ -5,8 +5,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
-import polars as pl
-import pytest
+from extras import optional
+
+arrow = optional("pyarrow")
+pl = optional("polars")
+xarray = optional("xarray")
 
 
 def written(form):
@@ -29,8 +32,7 @@ def as_number(form, kind=int):
 
 def in_arrow(make):
     def spell(dates):
-        arrow = pytest.importorskip("pyarrow")
-        return pd.arrays.ArrowExtensionArray(make(arrow, dates))
+        return pd.arrays.ArrowExtensionArray(make(dates))
 
     return spell
 
@@ -66,9 +68,9 @@ DAYS = {
     "at noon": lambda dates: dates + timedelta(hours=12),
     "categorical dates": lambda dates: pd.Categorical(dates),
     "categorical text": lambda dates: pd.Categorical(written("%d %b %Y")(dates)),
-    "arrow dates": in_arrow(lambda arrow, dates: arrow.array(dates.date)),
-    "arrow timestamps": in_arrow(lambda arrow, dates: arrow.array(dates.to_numpy())),
-    "arrow text": in_arrow(lambda arrow, dates: arrow.array(written("%Y-%m-%d")(dates))),
+    "arrow dates": in_arrow(lambda dates: arrow.array(dates.date)),
+    "arrow timestamps": in_arrow(lambda dates: arrow.array(dates.to_numpy())),
+    "arrow text": in_arrow(lambda dates: arrow.array(written("%Y-%m-%d")(dates))),
     "20190430": as_number("%Y%m%d"),
     "2019043000": as_number("%Y%m%d%H"),
     "20190430000000": as_number("%Y%m%d%H%M%S"),
@@ -145,11 +147,10 @@ def in_polars(times, y):
 
 
 def in_xarray(times, y):
-    xarray = pytest.importorskip("xarray")
     return xarray.DataArray(y, {"time": pd.Index(times)}, "time")
 
 
 def values_of(result):
     """The series in any of these containers, or in an array."""
-    is_frame = isinstance(result, pd.DataFrame | pl.DataFrame)
+    is_frame = hasattr(result, "columns")
     return np.asarray(result["y"] if is_frame else result).ravel()

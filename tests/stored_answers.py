@@ -11,13 +11,15 @@ import pickle
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
+from extras import optional
 from numpy.testing import assert_allclose
 from scipy.interpolate import BSpline
 from stored_inputs import GDP, N_FITTED, PRICES, VALUES, bonds
 
 import skspline
 from skspline import statespace
+
+Figure = optional("matplotlib.figure").Figure
 
 # Answers under this key come from a new search, which finds its optimum only so closely.
 REFITTED = "refitted"

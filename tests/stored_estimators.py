@@ -25,7 +25,7 @@ import stored_answers as answers
 import stored_inputs as inputs
 import stored_structural
 import stored_surfaces
-from matplotlib.figure import Figure
+from extras import optional
 from public_api import public_names, public_objects
 from stored_inputs import ASKED_ROWS, COVARIATES, N_FITTED, PRICES, SERIES, STEPS, VALUES
 
@@ -46,6 +46,8 @@ from skspline import (
 )
 from skspline.bonds import Convention, LeftOutWarning
 from skspline.model_selection import fit_curves
+
+Figure = optional("matplotlib.figure").Figure
 
 FOLDER = Path(__file__).parent / "stored"
 # sktime keeps a panel forecaster's layout itself, and 1.0 and 1.3 can't read each other's. These

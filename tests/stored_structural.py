@@ -1,9 +1,11 @@
 """Stored fits of structural models, for stored_estimators.py."""
 
-from matplotlib.figure import Figure
+from extras import optional
 from stored_inputs import COVARIATES, N_FITTED, SERIES
 
 from skspline import plotting, statespace
+
+Figure = optional("matplotlib.figure").Figure
 
 
 def every_builder():

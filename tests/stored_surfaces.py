@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
+from extras import optional
 
 from skspline import WhittakerSurface, plotting
+
+Figure = optional("matplotlib.figure").Figure
 
 
 def coordinates(ages, months):

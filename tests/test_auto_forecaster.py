@@ -4,13 +4,12 @@ import json
 import pickle
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from extras import optional
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from statsmodels.datasets import co2, sunspots
 
 from skspline import AutoSplineForecaster, CubicSplineForecaster, FitWarning, InputWarning
 from skspline import sktime as ours
@@ -23,6 +22,10 @@ from skspline._trend.auto.constants import TUNED
 from skspline._trend.auto.waves import MAX_WAVES, Waves
 from skspline.datasets import load_mexico_gdp
 from skspline.plotting import ForecastDisplay, TrendDisplay
+
+plt = optional("matplotlib.pyplot")
+co2 = optional("statsmodels.datasets.co2")
+sunspots = optional("statsmodels.datasets.sunspots")
 
 pytestmark = pytest.mark.filterwarnings(
     "error::skspline.FitWarning", "error::skspline.InputWarning"

@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
+from extras import optional
 from numpy.testing import assert_allclose
-from pybaselines import Baseline
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from twins import relative_error
 
 from skspline import FitWarning, WhittakerSmoother, whittaker_smooth
+
+Baseline = optional("pybaselines").Baseline
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

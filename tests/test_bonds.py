@@ -1,21 +1,22 @@
 import numpy as np
 import pandas as pd
 import pytest
-import QuantLib as ql
+from extras import optional
 from numpy.testing import assert_allclose
 
 from skspline import bonds
 from skspline.bonds import Convention
 
-ICMA = ql.ActualActual(ql.ActualActual.ISMA)
+ql = optional("QuantLib")
+
 DAY_COUNTERS = {
-    "ACT/ACT": ICMA,
-    "canadian": ql.Actual365Fixed(ql.Actual365Fixed.Canadian),
-    "ACT/365": ql.Actual365Fixed(),
-    "japanese": ql.Actual365Fixed(),
-    "ACT/360": ql.Actual360(),
-    "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
-    "30E/360": ql.Thirty360(ql.Thirty360.European),
+    "ACT/ACT": lambda: ql.ActualActual(ql.ActualActual.ISMA),
+    "canadian": lambda: ql.Actual365Fixed(ql.Actual365Fixed.Canadian),
+    "ACT/365": lambda: ql.Actual365Fixed(),
+    "japanese": lambda: ql.Actual365Fixed(),
+    "ACT/360": lambda: ql.Actual360(),
+    "30/360": lambda: ql.Thirty360(ql.Thirty360.BondBasis),
+    "30E/360": lambda: ql.Thirty360(ql.Thirty360.European),
 }
 CONVENTIONS = bonds.CONVENTIONS | {
     "quarterly 30/360": Convention(4, "30/360"),
@@ -31,7 +32,7 @@ def timestamp(date):
 
 def random_bond(rng, convention):
     """A row of X and a price, with QuantLib's cash flows, accrued, yield and duration."""
-    months, counter = 12 // convention.frequency, DAY_COUNTERS[convention.day_count]
+    months, counter = 12 // convention.frequency, DAY_COUNTERS[convention.day_count]()
     maturity = ql.Date(1, 1, 2031) + int(rng.integers(9000))
     month_end = convention.end_of_month and rng.random() < 0.3
     maturity = (
@@ -90,7 +91,8 @@ def random_bond(rng, convention):
     )
     expected = {"accrued": bond(counter).accruedAmount(settlement)}
     if convention.day_count == "canadian" and (
-        long_first or ql.BondFunctions.accruedDays(bond(ICMA), settlement) == 182
+        long_first
+        or ql.BondFunctions.accruedDays(bond(DAY_COUNTERS["ACT/ACT"]()), settlement) == 182
     ):
         expected = {}  # it takes half a year for 182 days, and a long period for one period
     if convention.day_count == "japanese" and not long_first:

@@ -31,7 +31,7 @@ pytestmark = pytest.mark.filterwarnings(
 DAYS = pd.date_range("2017-01-01", "2024-12-31")
 HOLIDAYS = USFederalHolidayCalendar().holidays(DAYS[0], DAYS[-1])
 HOLIDAYS = HOLIDAYS.union(GoodFriday.dates(DAYS[0], DAYS[-1]))
-TRADING_DAYS = DAYS[DAYS.dayofweek < 5].difference(HOLIDAYS)
+TRADING_DAYS = DAYS[DAYS.day_of_week < 5].difference(HOLIDAYS)
 HALF_HOURS = pd.date_range("2021-03-01", periods=48 * 60, freq="30min")
 HOURS = HALF_HOURS[::2]
 
@@ -55,14 +55,14 @@ def ranged(frequency, n=96, start="2017-01-02", **options):
 
 
 def weekdays_at(times, keeps):
-    return times[(times.dayofweek < 5) & keeps]
+    return times[(times.day_of_week < 5) & keeps]
 
 
 # Dates that show their calendar: the period of its season, and its steps in a year.
 SHOWN = {
-    "Monday to Saturday": (DAYS[DAYS.dayofweek < 6][:96], 6, 312),
-    "Sunday to Thursday": (DAYS[~DAYS.dayofweek.isin([4, 5])][:96], 5, 260),
-    "Monday, Wednesday, Friday": (DAYS[DAYS.dayofweek.isin([0, 2, 4])][:96], 3, 156),
+    "Monday to Saturday": (DAYS[DAYS.day_of_week < 6][:96], 6, 312),
+    "Sunday to Thursday": (DAYS[~DAYS.day_of_week.isin([4, 5])][:96], 5, 260),
+    "Monday, Wednesday, Friday": (DAYS[DAYS.day_of_week.isin([0, 2, 4])][:96], 3, 156),
     "business hours": (ranged("bh", 120), 8, 2080),
     "seven trading hours": (
         weekdays_at(HOURS, HOURS.hour.isin(range(9, 16)))[:105] + pd.Timedelta("30min"),
@@ -74,13 +74,13 @@ SHOWN = {
         8,
         2080,
     ),
-    "day and night on weekdays": (HOURS[HOURS.dayofweek < 5][:480], 24, 6240),
+    "day and night on weekdays": (HOURS[HOURS.day_of_week < 5][:480], 24, 6240),
     "shop hours every day": (HOURS[HOURS.hour.isin(range(10, 16))][:96], 6, 2190),
     "every six hours by the wall": (ranged("6h", start="2021-03-20").tz_localize("CET"), 4, 1460),
     "dekads": (DAYS[DAYS.day.isin([1, 11, 21])][:111], 36, 36),
     "dekads by their ends": (DAYS[DAYS.day.isin([10, 20]) | DAYS.is_month_end][:111], 36, 36),
-    "16-day composites": (DAYS[DAYS.dayofyear % 16 == 1][:72], 23, 23),
-    "8-day composites": (DAYS[DAYS.dayofyear % 8 == 1][:141], 46, 46),
+    "16-day composites": (DAYS[DAYS.day_of_year % 16 == 1][:72], 23, 23),
+    "8-day composites": (DAYS[DAYS.day_of_year % 8 == 1][:141], 46, 46),
     "the 1st and the 15th": (ranged("SMS"), 24, 24),
     "the 1st and the 16th": (DAYS[DAYS.day.isin([1, 16])][:96], 24, 24),
     "the 15th and the last": (ranged("SME"), 24, 24),
@@ -172,7 +172,7 @@ def test_seasons_follow_the_local_clock(rng, start, n_ahead, seasonal):
 @pytest.mark.parametrize("period", [5, 7])
 def test_weekdays_keep_their_season_across_holidays(rng, period, seasonal):
     days = ranged(offsets.CDay(holidays=HOLIDAYS), 120)
-    model, y = assert_finds_the_season(rng, days, days.dayofweek, period, seasonal, 30)
+    model, y = assert_finds_the_season(rng, days, days.day_of_week, period, seasonal, 30)
     assert_allclose(model.forecast(30)["mean"], y[-30:], atol=1e-3)
 
 
@@ -409,6 +409,6 @@ def test_real_dates(data):
     ndvi = pd.read_csv(data / "series/ndvi_modis.csv").query("site == 'AT-Neu'")
     model = CubicSplineForecaster(1e3, seasonal_period=23).fit(ndvi[["date"]], ndvi["ndvi"])
     assert model.step_ == "16-day composite"
-    assert (model.forecast(30).index.dayofyear % 16 == 1).all()
+    assert (model.forecast(30).index.day_of_year % 16 == 1).all()
     beer = pd.read_csv(data / "series/ausbeer.csv", index_col=0)["megalitres"]
     assert HPSplineTrend().fit(beer).forecast(1).index[0] == pd.Period(beer.index[-1]) + 1

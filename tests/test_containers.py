@@ -3,17 +3,19 @@
 import tracemalloc
 import warnings
 
-import dask
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
-import xarray as xr
+from extras import optional
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 from twins import Dense, difference_matrix, wavy
 
 from skspline import FitWarning, InputWarning, WhittakerSmoother, hp_filter, whittaker_smooth
+
+dask = optional("dask")
+pl = optional("polars")
+xr = optional("xarray")
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -248,6 +250,12 @@ def test_weights_are_matched_by_label(rng):
         assert_frame_equal(whittaker_smooth(frame, 9, axis=0, weights=given), expected)
     with pytest.raises(ValueError, match="different labels"):
         whittaker_smooth(frame, 9, axis=0, weights=weights.rename(columns={"a": "z"}))
+
+
+def test_weights_are_matched_by_label_in_polars(rng):
+    frame = pd.DataFrame({name: wavy(rng, 40) for name in "abc"}, MONTHS)
+    weights = pd.DataFrame(rng.uniform(0.1, 5, frame.shape), MONTHS, frame.columns)
+    expected = whittaker_smooth(frame, 9, axis=0, weights=weights.to_numpy())
     in_polars = [pl.DataFrame(each.to_dict("list")) for each in (frame, weights[["c", "a", "b"]])]
     assert_allclose(whittaker_smooth(in_polars[0], 9, axis=0, weights=in_polars[1]), expected)
 
@@ -355,9 +363,12 @@ def test_a_slice_of_row_labels_is_no_years(rng):
     assert_allclose(whittaker_smooth(frame, 9), twin(frame.to_numpy(), 9), atol=1e-9)
 
 
-def test_what_is_no_table_of_numbers_says_why():
+def test_a_lazy_frame_must_be_collected():
     with pytest.raises(TypeError, match="collect"):
         whittaker_smooth(pl.LazyFrame({"v": [1.0, 2.0, 4.0]}))
+
+
+def test_what_is_no_table_of_numbers_says_why():
     with pytest.raises(ValueError, match=r"Drop the columns.*\['note'\]"):
         hp_filter(pd.DataFrame({"v": [1.0, 2.0, 4.0], "note": list("abc")}))
 

@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
+from extras import optional
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone, is_regressor
 from sklearn.exceptions import NotFittedError
@@ -14,6 +14,8 @@ from sklearn.exceptions import NotFittedError
 import skspline
 from skspline import bonds, hp_filter, whittaker_smooth
 from skspline.datasets import make_bonds
+
+pl = optional("polars")
 
 SERIES = [
     skspline.WhittakerRegressor(),
@@ -186,6 +188,12 @@ def test_dated_bonds_in_any_spelling(estimator):
         assert_allclose(
             run(estimator, X.assign(**{name: spell(X[name]) for name in dates}), y), expected
         )
+
+
+@pytest.mark.parametrize("estimator", CURVES, ids=repr)
+def test_dated_bonds_in_polars(estimator):
+    X, y = make_bonds(30, random_state=0)
+    dates, expected = ["settlement", "maturity"], run(estimator, X, y)
     polars = pl.DataFrame({name: X[name].tolist() for name in X}).with_columns(
         pl.col(dates).cast(pl.Date)
     )

@@ -9,23 +9,25 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-import QuantLib as ql
+from extras import optional
 from numpy.testing import assert_allclose
 
 from skspline import McCullochCurve, bonds
 from skspline.bonds import CONVENTIONS, Convention
 from skspline.datasets import make_bonds
 
+ql = optional("QuantLib")
+
 # QuantLib's calendar, and the business days to settlement.
 MARKETS = {
-    "us_treasury": (ql.UnitedStates(ql.UnitedStates.GovernmentBond), 1),
-    "canada": (ql.Canada(ql.Canada.Settlement), 1),
-    "uk_gilt": (ql.UnitedKingdom(), 1),
-    "euro": (ql.TARGET(), 2),
-    "italy": (ql.TARGET(), 2),
-    "switzerland": (ql.Switzerland(), 2),
-    "japan": (ql.Japan(), 1),
-    "india": (ql.India(), 1),
+    "us_treasury": (lambda: ql.UnitedStates(ql.UnitedStates.GovernmentBond), 1),
+    "canada": (lambda: ql.Canada(ql.Canada.Settlement), 1),
+    "uk_gilt": (ql.UnitedKingdom, 1),
+    "euro": (ql.TARGET, 2),
+    "italy": (ql.TARGET, 2),
+    "switzerland": (ql.Switzerland, 2),
+    "japan": (ql.Japan, 1),
+    "india": (ql.India, 1),
 }
 
 
@@ -41,7 +43,8 @@ def one(settlement, maturity, coupon, **more):
 
 @pytest.mark.parametrize("name", CONVENTIONS)
 def test_every_trade_settles_as_in_quantlib(name):
-    calendar, lag = MARKETS[name]
+    make_calendar, lag = MARKETS[name]
+    calendar = make_calendar()
     # QuantLib lists India's lunar holidays year by year, and in later years it misses some.
     span = ("2006", "2011-12-31") if name == "india" else ("2005", "2030-12-31")
     days = pd.date_range(*span)
@@ -127,16 +130,16 @@ def test_bills_of_every_length_follow_the_treasurys_equation(settlement, year, r
 @pytest.mark.parametrize(
     ("convention", "counter"),
     [
-        ("italy", ql.Actual360()),
-        ("switzerland", ql.Actual360()),
-        ("japan", ql.Actual365Fixed()),
-        ("india", ql.Actual365Fixed()),
-        (replace(CONVENTIONS["us_treasury"], bill_basis=360), ql.Actual360()),
+        ("italy", ql.Actual360),
+        ("switzerland", ql.Actual360),
+        ("japan", ql.Actual365Fixed),
+        ("india", ql.Actual365Fixed),
+        (replace(CONVENTIONS["us_treasury"], bill_basis=360), ql.Actual360),
     ],
 )
 def test_other_bills_earn_simple_interest(convention, counter):
     dates = ql.Date(15, 1, 2024), ql.Date(13, 12, 2024)
-    rate = ql.InterestRate.impliedRate(100 / 96, counter, ql.Simple, ql.Once, *dates)
+    rate = ql.InterestRate.impliedRate(100 / 96, counter(), ql.Simple, ql.Once, *dates)
     found = bonds.analyze(one("2024-01-15", "2024-12-13", 0), [96], convention)
     assert_allclose(found["ytm"], rate.rate())
 

@@ -4,10 +4,10 @@ import pickle
 import warnings
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from extras import optional
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.linalg import block_diag
@@ -22,6 +22,8 @@ from twins import difference_matrix
 
 from skspline import FitWarning, InputWarning, WhittakerRegressor
 from skspline.plotting import CriterionDisplay, ForecastDisplay, TrendDisplay
+
+plt = optional("matplotlib.pyplot")
 
 both_families = pytest.mark.parametrize("family", ["poisson", "binomial"])
 REFERENCE = Path(__file__).parent / "reference"

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-import QuantLib as ql
+from extras import optional
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from sklearn.exceptions import NotFittedError
@@ -12,6 +12,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skspline import FNZCurve, McCullochCurve, bonds
+
+ql = optional("QuantLib")
 
 TODAY = pd.Timestamp("2024-03-04")
 TENORS = [1, 2, 5, 10, 20]

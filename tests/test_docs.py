@@ -6,7 +6,6 @@ import runpy
 import sys
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,7 +30,8 @@ pytestmark = pytest.mark.filterwarnings(
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield
-    plt.close("all")
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 def run_example(path, monkeypatch, *arguments):
@@ -43,7 +43,7 @@ def run_example(path, monkeypatch, *arguments):
 def test_examples(path, monkeypatch, capsys):
     run_example(path, monkeypatch)
     printed = capsys.readouterr().out
-    assert printed or plt.get_fignums()
+    assert printed or sys.modules["matplotlib.pyplot"].get_fignums()
     assert not re.search(r"\bnan\b", printed, re.IGNORECASE)
 
 
@@ -65,6 +65,15 @@ def test_snippets(page):
     assert len(names) > 1
 
 
+class Runner(doctest.DocTestRunner):
+    """Lets an ImportError through, as a missing extra skips the test."""
+
+    def report_unexpected_exception(self, out, test, example, exc_info):
+        if isinstance(exc_info[1], ImportError):
+            raise exc_info[1]
+        super().report_unexpected_exception(out, test, example, exc_info)
+
+
 @pytest.mark.parametrize(
     "named", public_objects(), ids=lambda each: f"{each.__module__}.{each.__name__}"
 )
@@ -72,7 +81,7 @@ def test_docstring_examples(named):
     """They may use `np`, `pd` and the names of the module that the object is imported from."""
     module = sys.modules[named.__module__]
     names = {"np": np, "pd": pd} | {name: getattr(module, name) for name in dir(module)}
-    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+    runner = Runner(optionflags=doctest.ELLIPSIS)
     for example in doctest.DocTestFinder().find(named, module=False, globs=names):
         if "._" not in example.name:  # a private member may be another public class
             runner.run(example)

@@ -5,8 +5,8 @@ import pickle
 import joblib
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
+from extras import optional, param_with
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 from sklearn.exceptions import FitFailedWarning
@@ -21,6 +21,8 @@ from skspline import (
     WhittakerRegressor,
 )
 from skspline.model_selection import forecast_many
+
+pl = optional("polars")
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -94,7 +96,6 @@ TIMES = {
     "zoned": HOURS,
     "periods": QUARTERS,
     "dates": DAYS.date,
-    "arrow dates": pd.array(DAYS.date, "date32[pyarrow]"),
     "durations": pd.to_timedelta(np.arange(18), unit="h"),
     "counts": np.arange(18, dtype=np.int16),
     "nullable years": pd.array(range(2000, 2018), "Int64"),
@@ -116,17 +117,30 @@ TIMES = {
 }
 
 
-@pytest.mark.parametrize("name", TIMES)
-def test_times_keep_their_spelling_and_type(name):
-    times = pd.Series(TIMES[name], name="date")
+ARROW_DATES = param_with(
+    "pyarrow", lambda: pd.array(DAYS.date, "date32[pyarrow]"), id="arrow dates"
+)
+
+
+def times_named(*names):
+    return [pytest.param(TIMES[name], id=name) for name in names]
+
+
+@pytest.mark.parametrize("times", [*times_named(*TIMES), ARROW_DATES])
+def test_times_keep_their_spelling_and_type(times):
+    times = pd.Series(times, name="date")
     found = forecast_many(MODEL, long_frame(a=times[:15], b=times[2:14]), 3).forecasts
     assert_series_equal(found["date"], times[[15, 16, 17, 14, 15, 16]].reset_index(drop=True))
 
 
-@pytest.mark.parametrize("name", ["nanoseconds", "zoned", "arrow dates", "counts", "quarters"])
-@pytest.mark.parametrize("ids", [pl.String, pl.Categorical, pl.Enum(["z", "b", "a"])])
-def test_polars(name, ids):
-    times = pd.Series(TIMES[name])
+@pytest.mark.parametrize(
+    "times", [*times_named("nanoseconds", "zoned", "counts", "quarters"), ARROW_DATES]
+)
+@pytest.mark.parametrize(
+    "ids", [pl.String, pl.Categorical, param_with("polars", lambda: pl.Enum(["z", "b", "a"]))]
+)
+def test_polars(times, ids):
+    times = pd.Series(times)
     frame = long_frame(a=times[:15], b=times[2:14])
     source = pl.from_pandas(frame).cast({"shop": ids})
     forecasts, failures, _ = forecast_many(MODEL, source, 3)
@@ -181,24 +195,37 @@ def test_keys_in_the_index_come_back_there(keys):
     assert_frame_equal(found, one_by_one(SALES, 2).set_index(keys))
 
 
-def test_wide_frames():
+def long_and_wide():
     frame = long_frame(a=MONTHS[:12], b=MONTHS[2:12])
     wide = frame.pivot(index="date", columns="shop", values="sales").rename_axis(columns=None)
+    return frame, wide
+
+
+def test_wide_frames():
+    frame, wide = long_and_wide()
     expected = one_by_one(frame, 2).rename(columns={"shop": "series"})
     found = forecast_many(MODEL, wide, 2).forecasts
     assert_frame_equal(found, expected.set_index(["series", "date"]))
-    found = forecast_many(MODEL, pl.from_pandas(wide.reset_index()), 2).forecasts
-    assert_frame_equal(found.to_pandas(), expected)
     found = forecast_many(MODEL, wide.T, 2).forecasts
     assert_frame_equal(
         found, expected.rename(columns={"date": "time"}).set_index(["series", "time"])
     )
 
+
+def test_a_wide_polars_frame():
+    frame, wide = long_and_wide()
+    expected = one_by_one(frame, 2).rename(columns={"shop": "series"})
+    found = forecast_many(MODEL, pl.from_pandas(wide.reset_index()), 2).forecasts
+    assert_frame_equal(found.to_pandas(), expected)
+
+
+@pytest.mark.parametrize("library", [pd.DataFrame, pl.from_pandas])
+def test_a_series_in_each_row(library):
+    frame, wide = long_and_wide()
     by_row = wide.set_axis(wide.index.strftime("%Y-%m")).T.reset_index(names="shop")
-    for source in (by_row, pl.from_pandas(by_row)):
-        found = forecast_many(MODEL, source, 2).forecasts
-        assert list(found["time"]) == ["2020-01", "2020-02"] * 2
-        assert_forecasts(found, frame)
+    found = forecast_many(MODEL, library(by_row), 2).forecasts
+    assert list(found["time"]) == ["2020-01", "2020-02"] * 2
+    assert_forecasts(found, frame)
 
 
 def test_future_covariates_are_matched_by_id_and_time(rng):
@@ -313,7 +340,7 @@ def test_the_result_pickles():
         ({"id": "store"}, ValueError, "id='store' is not among"),
         ({"id": "date", "time": "date"}, ValueError, "must differ"),
         ({"data": SALES.to_numpy()}, TypeError, "pandas or polars frame"),
-        ({"data": pl.from_pandas(SALES).lazy()}, TypeError, "collect"),
+        param_with("polars", lambda: {"data": pl.from_pandas(SALES).lazy()}, TypeError, "collect"),
         ({"data": SALES[:0]}, ValueError, "empty"),
         ({"data": SALES.assign(cost=1.5)}, ValueError, "Name it in value"),
         ({"data": SALES.drop(columns="date")}, ValueError, "Name it in time"),

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from extras import optional
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
@@ -13,8 +14,6 @@ from scipy.stats import ttest_1samp
 from sklearn.exceptions import ConvergenceWarning
 from sktime.datasets import load_airline
 from sktime.forecasting.naive import NaiveForecaster
-from statsmodels.datasets import macrodata
-from statsmodels.tsa.arima_process import arma_acf
 from twins import difference_matrix
 
 from skspline import CubicSplineForecaster, FitWarning, HPSplineTrend, WhittakerRegressor
@@ -22,11 +21,18 @@ from skspline import sktime as ours
 from skspline._solver.tuning import shapes
 from skspline.datasets import load_mexico_gdp
 
-US_GDP = pd.Series(
-    100 * np.log(macrodata.load_pandas().data["realgdp"].to_numpy()),
-    pd.period_range("1959Q1", "2009Q3", freq="Q"),
-)
+macrodata = optional("statsmodels.datasets.macrodata")
+arma_acf = optional("statsmodels.tsa.arima_process").arma_acf
+
 AIRLINE = load_airline()
+
+
+@pytest.fixture
+def us_gdp():
+    return pd.Series(
+        100 * np.log(macrodata.load_pandas().data["realgdp"].to_numpy()),
+        pd.period_range("1959Q1", "2009Q3", freq="Q"),
+    )
 
 
 def times(n):
@@ -106,8 +112,8 @@ def test_automatic_order_continues_a_line(rng, slope, power):
     assert np.median(slopes) == pytest.approx(slope, abs=0.01)
 
 
-def test_automatic_order_keeps_only_a_significant_drift(rng):
-    for gdp in (US_GDP, np.log(load_mexico_gdp())):
+def test_automatic_order_keeps_only_a_significant_drift(us_gdp, rng):
+    for gdp in (us_gdp, np.log(load_mexico_gdp())):
         model = WhittakerRegressor(order="auto", smoothness=0.6).fit(gdp)
         assert model.order_ == 1 and model.drift_ == pytest.approx(gdp.diff().mean())
     model = WhittakerRegressor(1.0, order="auto")
@@ -168,19 +174,19 @@ def test_drift_of_persistent_growth_has_the_standard_error_of_an_autoregression(
 
 @pytest.mark.parametrize("options", [{}, {"boost": 2}, {"lam": "gcv"}], ids=str)
 @pytest.mark.filterwarnings("ignore:lam=:skspline.FitWarning")
-def test_correlated_cycle_leaves_the_hp_trend_alone(options):
-    plain, model = (HPSplineTrend(noise_ar=p, **options).fit(US_GDP) for p in (0, 2))
+def test_correlated_cycle_leaves_the_hp_trend_alone(us_gdp, options):
+    plain, model = (HPSplineTrend(noise_ar=p, **options).fit(us_gdp) for p in (0, 2))
     assert_array_equal(model.trend_, plain.trend_)
     assert_array_equal(model.cycle_, plain.cycle_)
     assert_array_equal(model.spline_.c, plain.spline_.c)
     assert_allclose(pickle.loads(pickle.dumps(model)).forecast(3), model.forecast(3))
     assert_allclose(
-        ours.HPSplineTrend(noise_ar=2, **options).fit(US_GDP).noise_ar_, model.noise_ar_
+        ours.HPSplineTrend(noise_ar=2, **options).fit(us_gdp).noise_ar_, model.noise_ar_
     )
 
 
-def test_hp_bands_with_a_correlated_cycle_match_dense_twin():
-    n, y = 60, US_GDP.to_numpy()[:60]
+def test_hp_bands_with_a_correlated_cycle_match_dense_twin(us_gdp):
+    n, y = 60, us_gdp.to_numpy()[:60]
     model = HPSplineTrend(1600, noise_ar=2).fit(times(n), y)
     precision = np.linalg.inv(toeplitz(arma_acf(np.r_[1, -model.noise_ar_], [1], n)))
     D = difference_matrix(range(n), 2)
@@ -194,14 +200,14 @@ def test_hp_bands_with_a_correlated_cycle_match_dense_twin():
     assert_allclose(np.diag(model.predict(X, return_cov=True)[1]), std**2, rtol=1e-6)
 
 
-def test_hp_intervals_cover_us_gdp():
+def test_hp_intervals_cover_us_gdp(us_gdp):
     covered, widths = [], []
-    for origin in range(60, len(US_GDP) - 7, 4):
-        forecast = HPSplineTrend(noise_ar=2).fit(US_GDP[:origin]).forecast(8)
-        covered.append(US_GDP[forecast.index].between(forecast.lower, forecast.upper).to_numpy())
+    for origin in range(60, len(us_gdp) - 7, 4):
+        forecast = HPSplineTrend(noise_ar=2).fit(us_gdp[:origin]).forecast(8)
+        covered.append(us_gdp[forecast.index].between(forecast.lower, forecast.upper).to_numpy())
         widths.append((forecast.upper - forecast.lower).iloc[0])
     assert np.mean(covered, axis=0).min() >= 0.88
-    assert np.mean(widths) < 1.25 * 2 * 1.96 * US_GDP.diff().std()  # that of a walk with drift
+    assert np.mean(widths) < 1.25 * 2 * 1.96 * us_gdp.diff().std()  # that of a walk with drift
 
 
 def test_hp_bands_and_intervals_cover_under_an_autoregressive_cycle(rng):
@@ -218,22 +224,22 @@ def test_hp_bands_and_intervals_cover_under_an_autoregressive_cycle(rng):
     assert 0.92 <= np.mean(in_interval) <= 0.98
 
 
-def test_only_white_bands_warn_of_a_correlated_cycle(rng):
+def test_only_white_bands_warn_of_a_correlated_cycle(us_gdp, rng):
     model = HPSplineTrend()
-    assert not messages(lambda: (model.fit(US_GDP).cycle_, model.predict(US_GDP.index + 4)))
-    for ask in (lambda: model.forecast(2), lambda: model.trend(US_GDP.index, return_std=True)):
+    assert not messages(lambda: (model.fit(us_gdp).cycle_, model.predict(us_gdp.index + 4)))
+    for ask in (lambda: model.forecast(2), lambda: model.trend(us_gdp.index, return_std=True)):
         with pytest.warns(FitWarning, match="noise_ar"):
             ask()
-    assert not messages(lambda: HPSplineTrend(noise_ar="auto").fit(US_GDP).forecast(2))
+    assert not messages(lambda: HPSplineTrend(noise_ar="auto").fit(us_gdp).forecast(2))
     samples = (integrated(rng, 2, 100, 1 / 40) + rng.normal(size=100) for _ in range(300))
     fits = (HPSplineTrend(1600).fit(times(100), y) for y in samples)
     assert np.mean([bool(messages(fit.forecast, 1)) for fit in fits]) < 0.02
 
 
 @pytest.mark.parametrize("noise_ar", [-1, 25, 1.5, "aic", None, False])
-def test_bad_orders_of_the_cycle(noise_ar):
+def test_bad_orders_of_the_cycle(us_gdp, noise_ar):
     with pytest.raises((TypeError, ValueError), match="noise_ar"):
-        HPSplineTrend(noise_ar=noise_ar).fit(US_GDP)
+        HPSplineTrend(noise_ar=noise_ar).fit(us_gdp)
 
 
 @pytest.mark.filterwarnings("ignore:lam=:skspline.FitWarning")

@@ -180,9 +180,10 @@ def test_numeric_labels():
     close(smooth(frame.to_numpy(), 5, positions=(None, columns)), twin(y, 5)[:, columns])
 
 
+@pytest.mark.needs("dask")
 def test_xarray_and_dask():
-    xr = pytest.importorskip("xarray")
-    pytest.importorskip("dask")
+    import xarray as xr
+
     y, _ = scene("scattered", (2, 7, 9))
     cube = xr.DataArray(y, {"x": np.arange(9.0)}, ["band", "y", "x"], attrs={"units": "K"})
     weights = (cube.x + 1)[::-1]

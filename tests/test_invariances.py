@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
-from hypothesis import given
-from hypothesis import strategies as st
+import pytest
 from numpy.testing import assert_allclose
 
 from skspline import (
@@ -11,6 +10,9 @@ from skspline import (
     bonds,
     whittaker_smooth,
 )
+
+given = pytest.importorskip("hypothesis").given
+st = pytest.importorskip("hypothesis.strategies")
 
 orders = st.integers(1, 3)
 lams = st.floats(-6, 20).map(lambda power: 10**power)

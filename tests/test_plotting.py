@@ -1,12 +1,14 @@
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from extras import optional
 from numpy.testing import assert_allclose
 
 from skspline import CubicSplineForecaster, FNZCurve, HPSplineTrend, WhittakerSmoother, plotting
 from skspline.datasets import load_mexico_gdp, make_bonds
 from skspline.model_selection import fit_curves
+
+plt = optional("matplotlib.pyplot")
 
 GDP = load_mexico_gdp()
 X, Y = make_bonds(30, random_state=0)

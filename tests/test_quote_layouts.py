@@ -3,15 +3,17 @@
 import io
 
 import numpy as np
-import openpyxl
 import pandas as pd
-import polars as pl
 import pytest
+from extras import optional
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from skspline import FNZCurve, InputWarning, bonds
 from skspline.bonds import LeftOutWarning, read_quotes
+
+openpyxl = optional("openpyxl")
+pl = optional("polars")
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::skspline.bonds.LeftOutWarning")
 DAY = "2025-03-18"  # a Tuesday
@@ -196,8 +198,8 @@ def test_bad_options(options, error, message):
         read("Maturity,Coupon,Price", "2031-05-15,3.25,98.5", settlement=DAY, **options)
 
 
-def test_frames_give_what_their_files_give():
-    table = pd.DataFrame(
+def three_gilts():
+    return pd.DataFrame(
         {
             "ISIN": ["GB0000000011", "GB0000000012", "GB0000000013"],
             "Date": pd.to_datetime([DAY] * 3),
@@ -207,10 +209,14 @@ def test_frames_give_what_their_files_give():
         },
         index=[10, 20, 30],
     )
+
+
+def test_frames_give_what_their_files_give():
+    table = three_gilts()
     expected, prices = read(table.to_csv(index=False))
     text = pd.read_csv(io.StringIO(table.to_csv(index=False)), header=None)
     nullable = table.convert_dtypes().astype({"Coupon": "Float32"})
-    for frame in (table, table.set_index(["ISIN", "Date"]), pl.from_pandas(table), text, nullable):
+    for frame in (table, table.set_index(["ISIN", "Date"]), text, nullable):
         X, y = read_quotes(frame)
         assert_frame_equal(X, expected)
         assert y.tolist() == prices.tolist() == [94.1, 93.123456789012]
@@ -218,6 +224,14 @@ def test_frames_give_what_their_files_give():
     with pytest.raises(ValueError, match="Row 30: coupon is 'four'"):
         read_quotes(table.assign(Coupon=["1", "2", "four"]))
     assert_frame_equal(read_quotes(expected.assign(price=prices))[0], expected)
+
+
+def test_a_polars_frame_gives_what_its_file_gives():
+    table = three_gilts()
+    expected, prices = read(table.to_csv(index=False))
+    X, y = read_quotes(pl.from_pandas(table))
+    assert_frame_equal(X, expected)
+    assert y.tolist() == prices.tolist() == [94.1, 93.123456789012]
 
 
 def test_a_wide_table_has_a_row_for_each_bond_and_date():

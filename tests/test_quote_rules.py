@@ -3,8 +3,8 @@
 import pickle
 
 import pandas as pd
-import polars as pl
 import pytest
+from extras import optional
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from sklearn.base import clone
@@ -13,6 +13,8 @@ from sklearn.model_selection import KFold, cross_val_predict
 from skspline import FNZCurve, McCullochCurve, MLESCurve, SvenssonCurve, bonds, metrics
 from skspline.datasets import make_bonds
 from skspline.model_selection import fit_curves
+
+pl = optional("polars")
 
 RULES = {"convention": "euro", "quote": "dirty"}
 
@@ -40,6 +42,11 @@ def test_a_curve_keeps_the_rules_that_it_was_fitted_with(market, kind):
         assert_frame_equal(metrics.rich_cheap(each, bare, y), metrics.rich_cheap(told, bare, y))
 
 
+def test_a_polars_frame_holds_the_rules_too(market):
+    X, y, bare = market
+    assert_frame_equal(bonds.analyze(pl.from_pandas(X), y), bonds.analyze(bare, y, **RULES))
+
+
 def test_splitters_histories_and_functions(market):
     X, y, bare = market
     folds = KFold(3, shuffle=True, random_state=0)
@@ -50,8 +57,7 @@ def test_splitters_histories_and_functions(market):
     assert_frame_equal(
         fit_curves(FNZCurve(), X, y).par_yield([5]), fit_curves(told, bare, y).par_yield([5])
     )
-    for table in (X, pl.from_pandas(X)):
-        assert_frame_equal(bonds.analyze(table, y), bonds.analyze(bare, y, **RULES))
+    assert_frame_equal(bonds.analyze(X, y), bonds.analyze(bare, y, **RULES))
     assert_frame_equal(bonds.cash_flows(X), bonds.cash_flows(bare, "euro"))
     assert_allclose(bonds.price_from_yield(X, 0.03), bonds.price_from_yield(bare, 0.03, **RULES))
 

@@ -1,14 +1,16 @@
 import datetime
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
+from extras import optional
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from skspline import bonds
 from skspline.bonds import LeftOutWarning, _cells, read_quotes
+
+openpyxl = optional("openpyxl")
 
 HEADER = ["Name", "Settlement Date", "Maturity", "Coupon (%)", "Clean Price"]
 ROWS = [

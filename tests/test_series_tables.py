@@ -2,14 +2,16 @@
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
-import xarray as xr
+from extras import optional
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from twins import wavy
 
 from skspline import CubicSplineForecaster, HPSplineTrend, InputWarning, WhittakerRegressor
+
+pl = optional("polars")
+xr = optional("xarray")
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -86,17 +88,17 @@ def test_a_series_is_asked_about_on_its_index(model, data, index):
 def test_a_series_alone_in_any_container(model, data):
     y = data["y"]
     expected = on_arrays(model, y).forecast(2)
-    dated = pl.DataFrame({"month": MONTHS.date.tolist(), "y": y.to_numpy()})
-    for given in (
-        y.to_numpy(),
-        y.tolist(),
-        pl.Series(y.to_numpy()),
-        y.to_frame(),
-        dated,
-        xr.DataArray(y),
-    ):
+    for given in (y.to_numpy(), y.tolist(), y.to_frame()):
         assert_allclose(model.fit(given).forecast(2), expected)
     assert_allclose(model.fit(MONTHS.astype(str).tolist(), y).forecast(2), expected)
+
+
+def test_a_series_alone_in_polars_or_xarray(model, data):
+    y = data["y"]
+    expected = on_arrays(model, y).forecast(2)
+    dated = pl.DataFrame({"month": MONTHS.date.tolist(), "y": y.to_numpy()})
+    for given in (pl.Series(y.to_numpy()), dated, xr.DataArray(y)):
+        assert_allclose(model.fit(given).forecast(2), expected)
 
 
 def test_row_labels_out_of_order_are_warned_of(model, data):

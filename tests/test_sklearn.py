@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
+from extras import optional
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
@@ -15,6 +15,8 @@ from twins import wavy
 
 import skspline
 from skspline.datasets import make_bonds
+
+pl = optional("polars")
 
 SERIES = [skspline.WhittakerRegressor(), skspline.HPSplineTrend(), skspline.CubicSplineForecaster()]
 CURVES = [

@@ -47,9 +47,21 @@ def as_forecaster(kind):
 
 @pytest.mark.parametrize("kind", [ours.AutoSplineForecaster, *FORECASTERS, *TRANSFORMERS])
 def test_sktimes_checks(kind):
-    results = check_estimator(kind, raise_exceptions=False, verbose=False)
+    results = check_estimator(
+        kind, raise_exceptions=False, verbose=False, tests_to_exclude="test_predict_proba"
+    )
     assert len(results) > 50
     assert {name: result for name, result in results.items() if result != "PASSED"} == {}
+
+
+@pytest.mark.needs("skpro")
+@pytest.mark.parametrize(
+    "kind", [ours.AutoSplineForecaster, ours.StructuralForecaster, *FORECASTERS]
+)
+def test_sktimes_check_of_distributions(kind):
+    assert check_estimator(
+        kind, raise_exceptions=True, verbose=False, tests_to_run="test_predict_proba"
+    )
 
 
 def test_sktime_is_imported_only_on_request():
@@ -80,11 +92,22 @@ def test_same_answers_as_the_regressor(series, model):
         assert_allclose(model.predict(horizon, X[60:]), mean, rtol=1e-8)
         assert_allclose(model.predict_var(horizon, X)["y"], std**2, rtol=1e-6)
         assert_allclose(model.predict_interval(horizon, X, 0.8), limits, rtol=1e-7)
-        assert_allclose(model.predict_proba(horizon, X).quantile([0.1, 0.9]), limits, rtol=1e-7)
         assert_allclose(
             model.predict_var(horizon, X, cov=True),
             plain.predict(table.iloc[at], return_cov=True)[1],
         )
+
+
+@pytest.mark.needs("skpro")
+@pytest.mark.parametrize("model", SETTINGS, ids=repr)
+def test_the_distribution_has_the_regressors_limits(series, model):
+    (y, X), model = series, model.clone()
+    table = X.reset_index()
+    plain = model._regressor(**model.get_params()).fit(table[:60], y[:60])
+    model.fit(y[:60], X[:60])
+    for horizon, at in (([-3, 0, 1, 4], [56, 59, 60, 63]), (y.index[[60, 69]], [60, 69])):
+        limits = plain.predict_interval(table.iloc[at], 0.8)
+        assert_allclose(model.predict_proba(horizon, X).quantile([0.1, 0.9]), limits, rtol=1e-7)
 
 
 @pytest.mark.parametrize("model", SETTINGS, ids=repr)

@@ -69,19 +69,22 @@ def calendars():
     month_ends = pd.date_range("2012", periods=84, freq="BME")
     moved = month_ends.where(~np.isin(np.arange(84), [16, 69]), month_ends - pd.offsets.BDay())
     yield "weekdays", WEEKDAYS, [20]
-    yield "six days", days[days.dayofweek < 6], []
+    yield "six days", days[days.day_of_week < 6], []
     yield "dekads", days[days.day.isin([1, 11, 21])], []
-    yield "composites", days[days.dayofyear % 16 == 1], []
-    yield "trading hours", hours[(hours.dayofweek < 5) & hours.hour.isin(range(9, 16))], []
+    yield "composites", days[days.day_of_year % 16 == 1], []
+    yield "trading hours", hours[(hours.day_of_week < 5) & hours.hour.isin(range(9, 16))], []
     yield "trading months", without_freq(moved), []
     yield "coded months", 100 * MONTHS.year + MONTHS.month, []
     yield "durations", pd.to_timedelta(np.arange(84), "h"), [3]
 
 
 @pytest.mark.parametrize(
+    "with_distribution", [False, pytest.param(True, marks=pytest.mark.needs("skpro"))]
+)
+@pytest.mark.parametrize(
     ("index", "dropped"), [pytest.param(*case, id=name) for name, *case in calendars()]
 )
-def test_a_relative_horizon_counts_steps_of_the_calendar(index, dropped):
+def test_a_relative_horizon_counts_steps_of_the_calendar(index, dropped, with_distribution):
     y = on(index[:84])
     plain = y.reset_index(drop=True)
     rows = np.delete(np.arange(70), dropped)
@@ -97,7 +100,8 @@ def test_a_relative_horizon_counts_steps_of_the_calendar(index, dropped):
             found, expected = getattr(model, method)(fh), getattr(twin, method)([-3, 0, 1, 2, 7])
             assert list(found.index) == list(index[expected.index])
             assert_allclose(found, expected, atol=1e-8)
-    assert_allclose(model.predict_proba(fh).mean(), twin.predict_proba([-3, 0, 1, 2, 7]).mean())
+    if with_distribution:
+        assert_allclose(model.predict_proba(fh).mean(), twin.predict_proba([-3, 0, 1, 2, 7]).mean())
     if not isinstance(index, pd.TimedeltaIndex):  # sktime has no absolute horizons of those
         assert_allclose(model.predict_residuals(y[60:75]), twin.predict_residuals(plain[60:75]))
     assert pickle.loads(pickle.dumps(model)).predict().equals(model.predict())

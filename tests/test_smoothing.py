@@ -2,14 +2,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.signal
-import statsmodels.api as sm
+from extras import optional
 from numpy.testing import assert_allclose, assert_array_equal
-from pybaselines import Baseline
 from scipy.linalg import toeplitz
 from twins import Dense, difference_matrix, relative_error, wavy
 
 import skspline
 from skspline import WhittakerRegressor, WhittakerSmoother, hp_filter, whittaker_smooth
+
+sm = optional("statsmodels.api")
+Baseline = optional("pybaselines").Baseline
 
 CRITERIA = ("reml", "gcv", "loocv", "aic", "bic")
 
@@ -276,7 +278,7 @@ def test_ndvi_on_its_real_dates(data):
         clear = 1.0 * (site["summary_qa"] < 2) * site["ndvi"].notna()
         found = whittaker_smooth(site["ndvi"], 5.0, positions=site["date"], weights=clear)
         dates = pd.to_datetime(site["date"]).dt
-        composites = 23 * dates.year + dates.dayofyear // 16
+        composites = 23 * dates.year + dates.day_of_year // 16
         assert (np.diff(composites) == 1).all()
         twin = Dense(
             site["ndvi"].fillna(0).to_numpy(), penalty(composites), 5.0, 2, clear.to_numpy()

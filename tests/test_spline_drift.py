@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
+from extras import optional
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.base import clone
@@ -15,6 +15,8 @@ from twins import damped_cov, kriging, wavy
 from skspline import CubicSplineForecaster
 from skspline.datasets import load_mexico_gdp
 from skspline.sktime import CubicSplineForecaster as SktimeForecaster
+
+sm = optional("statsmodels.api")
 
 GDP = load_mexico_gdp() / 1e6
 

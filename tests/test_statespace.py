@@ -3,7 +3,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-import statsmodels.api as sm
+from extras import optional
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 from stored_estimators import label, read, stored_files
@@ -14,6 +14,8 @@ from skspline import CubicSplineForecaster, WhittakerRegressor, hp_filter
 from skspline import statespace as ss
 from skspline._solver.kalman import augmented
 from skspline._solver.kalman import recursions as kalman
+
+sm = optional("statsmodels.api")
 
 METHODS = ("exact", "augmented")
 

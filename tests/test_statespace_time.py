@@ -2,9 +2,8 @@
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
-import xarray as xr
+from extras import optional
 from numpy.testing import assert_allclose, assert_array_equal
 from twins import wavy
 
@@ -12,6 +11,9 @@ import skspline
 from skspline import InputWarning
 from skspline import statespace as ss
 from skspline._input.time_axis import TimeAxis
+
+pl = optional("polars")
+xr = optional("xarray")
 
 pytestmark = pytest.mark.filterwarnings("error::skspline.InputWarning")
 
@@ -53,14 +55,17 @@ def containers(periods):
         yield name, lambda rows, index=index: pd.Series(VALUES, index).iloc[rows]
     dates = periods.to_timestamp()
     frame = pd.DataFrame({"date": dates, "y": VALUES})
-    array = xr.DataArray(VALUES, {"time": dates})
+
+    def array(rows):
+        return xr.DataArray(VALUES, {"time": dates})[rows]
+
     yield "frame", lambda rows: frame.set_index("date").iloc[rows]
     yield "date column", lambda rows: frame.iloc[rows]
     yield "polars", lambda rows: pl.DataFrame({"date": dates.values[rows], "y": VALUES[rows]})
-    yield "xarray", lambda rows: array[rows]
-    yield "xarray, time last", lambda rows: array[rows].expand_dims("gauge")
-    yield "xarray, other coordinate", lambda rows: array[rows].swap_dims(time="row")
-    yield "dataset", lambda rows: array[rows].to_dataset(name="y")
+    yield "xarray", array
+    yield "xarray, time last", lambda rows: array(rows).expand_dims("gauge")
+    yield "xarray, other coordinate", lambda rows: array(rows).swap_dims(time="row")
+    yield "dataset", lambda rows: array(rows).to_dataset(name="y")
 
 
 @pytest.mark.parametrize(

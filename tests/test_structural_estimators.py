@@ -3,16 +3,18 @@
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
+from extras import optional
 from numpy.testing import assert_allclose
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from sktime.utils.estimator_checks import check_estimator
-from test_structural import CAUSES, DRIVERS, belts
+from test_structural import belts
 
 from skspline import InputWarning, StructuralRegressor, plotting
 from skspline import statespace as ss
 from skspline.sktime import StructuralForecaster
+
+Figure = optional("matplotlib.figure").Figure
 
 SEASONAL = ss.local_level() + ss.trigonometric_seasonal(12)
 
@@ -24,21 +26,27 @@ def test_scikit_learns_checks(estimator, check):
 
 
 def test_sktimes_checks():
-    results = check_estimator(StructuralForecaster, raise_exceptions=False, verbose=False)
+    """test_sktime.py has the one that needs skpro."""
+    results = check_estimator(
+        StructuralForecaster,
+        raise_exceptions=False,
+        verbose=False,
+        tests_to_exclude="test_predict_proba",
+    )
     assert len(results) > 50
     assert {name: result for name, result in results.items() if result != "PASSED"} == {}
 
 
-def test_the_estimators_agree_with_the_model():
-    fit = belts(180)
-    expected = fit.forecast(12, CAUSES[180:])
-    regressor = StructuralRegressor(SEASONAL).fit(CAUSES[:180][::-1], DRIVERS[:180])
-    pd.testing.assert_frame_equal(regressor.forecast(12, CAUSES[180:]), expected)
-    pd.testing.assert_frame_equal(regressor.result_.forecast(12, CAUSES[180:]), expected)
+def test_the_estimators_agree_with_the_model(drivers, causes):
+    fit = belts(drivers[:180], causes[:180])
+    expected = fit.forecast(12, causes[180:])
+    regressor = StructuralRegressor(SEASONAL).fit(causes[:180][::-1], drivers[:180])
+    pd.testing.assert_frame_equal(regressor.forecast(12, causes[180:]), expected)
+    pd.testing.assert_frame_equal(regressor.result_.forecast(12, causes[180:]), expected)
     pd.testing.assert_frame_equal(regressor.result_.components()[::-1], fit.components())
     assert_allclose(regressor.trend_[::-1], fit.components()["level"])
-    forecaster = StructuralForecaster(SEASONAL).fit(DRIVERS[:180], CAUSES[:180])
-    found = forecaster.predict_interval(range(1, 13), CAUSES[180:], coverage=0.95)
+    forecaster = StructuralForecaster(SEASONAL).fit(drivers[:180], causes[:180])
+    found = forecaster.predict_interval(range(1, 13), causes[180:], coverage=0.95)
     assert_allclose(found, expected[["lower", "upper"]])
 
 
@@ -65,17 +73,17 @@ def test_ties_holes_and_any_times_against_a_dense_twin(rng):
         fitted.predict([[3.2, 0.0]])
 
 
-def test_an_update_keeps_the_parameters():
-    forecaster = StructuralForecaster().fit(DRIVERS[:150])
+def test_an_update_keeps_the_parameters(drivers):
+    forecaster = StructuralForecaster().fit(drivers[:150])
     model = ss.local_level(**forecaster.regressor_.params_)
-    forecaster.update(DRIVERS[150:], update_params=False)
-    assert_allclose(forecaster.predict([1, 2]), model.forecast(DRIVERS, 2).mean.ravel())
+    forecaster.update(drivers[150:], update_params=False)
+    assert_allclose(forecaster.predict([1, 2]), model.forecast(drivers, 2).mean.ravel())
 
 
-def test_a_search_finds_the_season():
+def test_a_search_finds_the_season(drivers, causes):
     grid = {"model": [ss.local_level(), SEASONAL]}
     search = GridSearchCV(StructuralRegressor(), grid, cv=TimeSeriesSplit(2, test_size=12))
-    assert search.fit(CAUSES[["petrol"]][:160], DRIVERS[:160]).best_index_ == 1
+    assert search.fit(causes[["petrol"]][:160], drivers[:160]).best_index_ == 1
 
 
 @pytest.mark.parametrize(
@@ -86,10 +94,10 @@ def test_unsuitable_models_are_refused(model, message):
         StructuralRegressor(model).fit([[0], [1], [1], [2]], [1, 2, 4, 3])
 
 
-def test_the_display_has_a_panel_for_each_component():
-    regressor = StructuralRegressor().fit(DRIVERS[::-1])
+def test_the_display_has_a_panel_for_each_component(drivers):
+    regressor = StructuralRegressor().fit(drivers[::-1])
     display = plotting.ComponentsDisplay.from_estimator(regressor, ax=Figure().subplots(2))
     assert [ax.get_ylabel() for ax in display.axes_] == ["level", "irregular"]
-    smoothed = ss.local_level(**regressor.params_).smooth(DRIVERS)
+    smoothed = ss.local_level(**regressor.params_).smooth(drivers)
     upper = smoothed.state.ravel() + 1.959964 * np.sqrt(smoothed.state_cov.ravel())
     assert_allclose(display.data["level", "upper"], upper)

@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-import QuantLib as ql
+from extras import optional
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import least_squares
 from sklearn.base import clone
@@ -15,6 +15,8 @@ from stored_estimators import label, read, stored_files
 from skspline import FitWarning, FNZCurve, SvenssonCurve, bonds, metrics
 from skspline.datasets import make_bonds
 from skspline.model_selection import fit_curves
+
+ql = optional("QuantLib")
 
 pytestmark = pytest.mark.filterwarnings("error")
 

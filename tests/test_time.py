@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
+from extras import optional
 from numpy.testing import assert_allclose
 from twins import wavy
 
@@ -12,6 +12,8 @@ from skspline import (
     hp_filter,
     whittaker_smooth,
 )
+
+pl = optional("polars")
 
 REGRESSORS = [WhittakerRegressor, HPSplineTrend, CubicSplineForecaster]
 

@@ -32,13 +32,17 @@ def of_days(keeps):
 CALENDARS = {
     "days": (of_offset("D"), 365, spellings.DAYS),
     "weekdays": (of_offset("B"), 260, spellings.DAYS),
-    "Monday to Saturday": (of_days(lambda days: days.dayofweek < 6), 312, spellings.DAYS),
-    "Sunday to Thursday": (of_days(lambda days: ~days.dayofweek.isin([4, 5])), 260, spellings.DAYS),
+    "Monday to Saturday": (of_days(lambda days: days.day_of_week < 6), 312, spellings.DAYS),
+    "Sunday to Thursday": (
+        of_days(lambda days: ~days.day_of_week.isin([4, 5])),
+        260,
+        spellings.DAYS,
+    ),
     "weeks": (of_offset("W-MON"), 52, spellings.DAYS | spellings.WEEKS),
     "fortnights": (of_offset("2W-FRI"), 26, spellings.DAYS),
     "dekads": (of_days(lambda days: days.day.isin([1, 11, 21])), 36, spellings.DAYS),
     "semi-months": (of_offset("SME"), 24, spellings.DAYS),
-    "composites": (of_days(lambda days: days.dayofyear % 16 == 1), 23, spellings.DAYS),
+    "composites": (of_days(lambda days: days.day_of_year % 16 == 1), 23, spellings.DAYS),
     "months": (of_offset("MS"), 12, spellings.DAYS | spellings.MONTHS),
     "last weekdays": (of_offset("BME"), 12, spellings.DAYS),
     "third Fridays": (of_offset("WOM-3FRI"), 12, spellings.DAYS),
@@ -142,7 +146,7 @@ def test_chance_rarely_makes_a_calendar(rng, unit, gaps):
     for n in np.repeat([12, 20, 40, 120], 15):
         counts, y = gaps(rng, n).cumsum(), rng.normal(size=n)
         dates = some_start(rng) + pd.to_timedelta(counts, unit)
-        if unit == "D" and (dates.dayofweek < 5).all() and np.diff(counts).min() == 1:
+        if unit == "D" and (dates.day_of_week < 5).all() and np.diff(counts).min() == 1:
             continue  # weekdays alone are business days
         by_dates = whittaker_smooth(y, 5.0, positions=dates)
         n_differing += not np.allclose(by_dates, whittaker_smooth(y, 5.0, positions=counts + 0.5))

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from extras import optional
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
 from scipy.interpolate import BSpline, CubicSpline
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 from sklearn.model_selection import GridSearchCV, KFold
-from statsmodels.tsa.arima_process import arma_acf
 from twins import Dense, difference_matrix, kriging, wavy
 
 from skspline import (
@@ -21,6 +21,8 @@ from skspline import (
     whittaker_smooth,
 )
 from skspline.datasets import load_mexico_gdp, load_veracruz_temperature
+
+arma_acf = optional("statsmodels.tsa.arima_process").arma_acf
 
 GDP = np.log(load_mexico_gdp())
 

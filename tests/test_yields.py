@@ -4,8 +4,8 @@ import pickle
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
+from extras import optional, param_with
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from sklearn.base import clone
@@ -25,6 +25,8 @@ from skspline import (
 from skspline.datasets import make_bonds
 from skspline.model_selection import compare_curves, fit_curves, leave_one_out
 from skspline.plotting import CurveDisplay, CurveHistoryDisplay, RichCheapDisplay
+
+pl = optional("polars")
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -90,7 +92,7 @@ def test_other_labels_are_refused(label):
 
 @pytest.mark.parametrize("quote", ["par", "zero"])
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize(("kind", "limit"), zip(KINDS, [1.5, 4, 1.5, 0.001]))
+@pytest.mark.parametrize(("kind", "limit"), list(zip(KINDS, [1.5, 4, 1.5, 0.001])))
 def test_known_curves_come_back(kind, limit, shape, quote):
     quoted = {"par": par, "zero": zero}[quote](YEARS, shape)
     curve = kind(quote=quote).fit(LABELS, quoted)
@@ -197,8 +199,8 @@ def test_maturity_dates(quote):
         NOISY.set_axis(YEARS),
         pd.DataFrame({"Maturity": LABELS, "source": "x"}),
         pd.DataFrame({"date": "2024-03-01", "months": YEARS * 12}),
-        pl.DataFrame({"t": YEARS}),
-        pl.Series(LABELS),
+        param_with("polars", lambda: pl.DataFrame({"t": YEARS})),
+        param_with("polars", lambda: pl.Series(LABELS)),
     ],
     ids=lambda X: type(X).__name__,
 )
@@ -342,7 +344,12 @@ AS_TEXT = WIDE.set_axis(DATES.strftime("%m/%d/%Y")).rename_axis("Date")
         (WIDE.set_axis(pd.Index(YEARS * 12, name="months"), axis=1),),
         (AS_TEXT[::-1],),
         (AS_TEXT.astype(object).fillna(".").astype(str).reset_index(),),
-        (pl.DataFrame({"day": list(DATES.date), **WIDE.to_dict("list")}).fill_nan(None),),
+        param_with(
+            "polars",
+            lambda: (
+                pl.DataFrame({"day": list(DATES.date), **WIDE.to_dict("list")}).fill_nan(None),
+            ),
+        ),
         (
             pd.DataFrame({"date": DATES[[0, 2, 3]].repeat(12), "tenor": LABELS * 3}),
             WIDE.iloc[[0, 2, 3]].to_numpy().ravel(),

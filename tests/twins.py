@@ -2,9 +2,11 @@
 
 from math import factorial
 
-import mpmath
 import numpy as np
+from extras import optional
 from scipy.linalg import block_diag
+
+mpmath = optional("mpmath")
 
 
 def relative_error(found, exact):
