@@ -22,7 +22,7 @@ from skspline import period_to_lam, whittaker_smooth
 
 random = np.random.default_rng(0)
 dates = pd.date_range("2023-01-01", periods=46, freq="8D")
-day = dates.dayofyear.to_numpy()[:, None, None]
+day = dates.day_of_year.to_numpy()[:, None, None]
 cover = np.kron(random.integers(0, 3, (6, 6)), np.ones((8, 8), int))  # fields of 8 by 8 pixels
 spring = np.array([115, 75, 165])[cover] + np.linspace(-8, 8, 48)
 autumn, bare = np.array([295, 190, 275])[cover], np.array([0.4, 0.2, 0.15])[cover]
@@ -66,7 +66,7 @@ for name, cube in {"clear pixels": ndvi, "plain smooth": plain, "upper envelope"
 figure, axes = plt.subplots(3, sharex=True, sharey=True, figsize=(8, 6.5), layout="constrained")
 for kind, (ax, name) in enumerate(zip(axes, ("Forest", "Winter crop", "Summer crop"))):
     row, column = np.argwhere(cover == kind)[0]
-    pixel, days = {"y": row, "x": column}, dates.dayofyear
+    pixel, days = {"y": row, "x": column}, dates.day_of_year
     ax.plot(days, scene["ndvi"][pixel].where(scene["cloud"][pixel]), "x", c="0.6", label="cloud")
     ax.plot(days, ndvi[pixel], ".", color="0.2", label="marked clear")
     ax.plot(days, plain[pixel], color="C1", label="plain smooth")
