@@ -27,9 +27,13 @@ print(f"\nMexican GDP, HP trend at lam = {trend.lam_:.0f}:")
 print(f"  deepest output gap {trend.cycle_.min():.1f}% in {gdp.index[trend.cycle_.argmin()]}")
 print(f"  trend growth {growth[-1]:.1f}% a year in {gdp.index[-1]}")
 
-forecaster = AutoSplineForecaster().fit(load_mexico_gdp() / 1e3)
+billions = load_mexico_gdp() / 1e3
 print("\nIts forecast with 95% intervals, in billions of 1993 pesos:")
-print(forecaster.forecast(4).round(0))
+print(AutoSplineForecaster().fit(billions).forecast(4).round(0))
+
+dated = billions.to_timestamp()
+print("\nThe same from a DatetimeIndex, whose dates go on by quarters:")
+print(AutoSplineForecaster().fit(dated).forecast(4).round(0))
 
 X, y = make_bonds(random_state=0)
 folds = KFold(5, shuffle=True, random_state=0)
