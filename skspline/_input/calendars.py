@@ -8,7 +8,7 @@ from .evidence import beyond_chance, strays_allowed
 from .months import MOSTLY, best_fitting, composites, exact_months, month_parts, near_months
 from .opening_times import open_days, trading_hours
 from .tallies import commonest, median, sorted_distinct
-from .wall_time import DAY, HOUR, WEEK, in_microseconds, times_of_day, usual_time, wall, weekday
+from .wall_time import DAY, HOUR, WEEK, times_of_day, usual_time, utc, wall, weekday
 
 _CLOCK_CHANGE_SLACK = 0.05  # an hour, where a tick is a day or more
 _WEEK_SLACK = 0.3  # in weeks: how far a holiday may move a date that still counts for its week
@@ -112,7 +112,7 @@ def day_clock(local: np.ndarray) -> EvenClock:
 
 def second_clock(dates: pd.DatetimeIndex, step: np.timedelta64 | None = None) -> EvenClock:
     """Elapsed time, unless only the local clock shows the dates evenly, as for 6, 12 and 18 h."""
-    instants = sorted_distinct(in_microseconds(dates.values))
+    instants = sorted_distinct(utc(dates))
     if dates.tz is not None and len(instants) > 2:
         gaps = np.diff(instants)
         step = commonest(gaps) if step is None else step

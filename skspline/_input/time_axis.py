@@ -19,7 +19,7 @@ from .grids import Grid, are_consecutive, count_steps, find_grid, on_grid, place
 from .step_names import name_step
 from .tallies import sorted_distinct
 from .times import Reading, Spelling, Times, read_times
-from .wall_time import DAY, SECOND, in_microseconds, period_starts, wall
+from .wall_time import DAY, SECOND, period_starts, utc, wall
 
 # Shorter periods may skip weekends or nights, so they are read as the dates at which they start.
 _PERIODS_A_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52, "B": 260}
@@ -133,7 +133,7 @@ class TimeAxis:
                 "Use tz_localize to make them alike."
             )
         if not self.clock.is_local:
-            return self.clock.read(in_microseconds(times.values))
+            return self.clock.read(utc(times))
         return self.clock.read(wall(times if times.tz is None else times.tz_convert(self.label)))
 
     def to_steps(self, values: Any, name: str = "X") -> Array:
@@ -176,11 +176,7 @@ class TimeAxis:
             return dates.to_period(self.label)
         if self.spelling.code is not None:
             return encode(dates, self.spelling.code)
-        dates = self._in_zone(dates)
-        try:
-            return dates.as_unit(self.unit, round_ok=False)
-        except (ValueError, OverflowError):  # they are too fine, or past 2262
-            return dates
+        return _in_unit(self._in_zone(dates), self.unit)
 
     def after(self, last: float, count: int) -> tuple[Array, pd.Index]:
         """The next steps after the time at step `last`, and their times."""
@@ -267,7 +263,7 @@ class TimeAxis:
             ahead = np.busday_count(days.min(), days, self.clock.weekmask) - whole
         else:
             dates = self.from_steps(whole)
-            ahead = (wall(dates) - dates.values) / SECOND / self.step
+            ahead = (wall(dates) - utc(dates)) / SECOND / self.step
         return np.rint(ahead[1:] - ahead[0]).astype(np.intp)
 
 
@@ -281,6 +277,17 @@ class Located(NamedTuple):
 def _localize(local: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
     summer = np.ones(len(local), bool)
     return local.tz_localize(zone, ambiguous=summer, nonexistent="shift_forward")
+
+
+def _in_unit(dates: pd.DatetimeIndex, unit: str) -> pd.DatetimeIndex:
+    """Unless they are too fine for it, or too far off."""
+    if dates.unit == unit:
+        return dates
+    try:
+        converted = dates.as_unit(unit)
+    except (ValueError, OverflowError):  # nanoseconds end in 2262
+        return dates
+    return converted if (utc(converted) == utc(dates)).all() else dates
 
 
 def _periods_a_year(frequency: Any) -> int:

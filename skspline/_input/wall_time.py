@@ -21,6 +21,11 @@ def wall(dates: pd.DatetimeIndex) -> np.ndarray:
     return in_microseconds((dates if dates.tz is None else dates.tz_localize(None)).to_numpy())
 
 
+def utc(dates: pd.DatetimeIndex) -> np.ndarray:
+    """Dates without a zone are taken as they are."""
+    return in_microseconds((dates if dates.tz is None else dates.tz_convert(None)).to_numpy())
+
+
 def in_microseconds(dates: Any) -> Any:
     """Nanoseconds end in 2262, so they are kept only where they say something."""
     coarse = dates.astype("M8[us]", copy=False)
