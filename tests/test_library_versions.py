@@ -10,7 +10,9 @@ from skspline import (
     HPSplineTrend,
     StructuralRegressor,
     WhittakerRegressor,
+    whittaker_smooth,
 )
+from skspline.sktime import WhittakerForecaster
 
 pytestmark = pytest.mark.filterwarnings(
     "error", "ignore::skspline.FitWarning", "ignore::sklearn.exceptions.ConvergenceWarning"
@@ -61,3 +63,37 @@ def test_forecasts_too_fine_for_the_unit_are_not_rounded(zone):
 def test_forecasts_too_late_for_the_unit_get_a_coarser_one():
     dates = pd.date_range(end="2261-01-01", periods=N, freq="YS", unit="ns")
     assert list(following(dates).year) == [2262, 2263, 2264]
+
+
+def test_days_of_the_year_go_on_in_their_code():
+    codes = pd.date_range(end="2020-12-30", periods=N).strftime("%Y%j").astype(int)
+    codes = codes.insert(0, 2019365)[:-1]
+    assert list(following(codes)) == [2020365, 2020366, 2021001]
+
+
+@pytest.mark.parametrize("freq", ["D", "h", "min", "s", "ms", "us"])
+def test_a_step_counts_short_periods(freq):
+    periods = pd.period_range("2021-03-01", periods=2 * (N + 3), freq=freq)[::2]
+    assert list(following(periods[:N], step=2)) == list(periods[N:])
+
+
+@pytest.mark.parametrize("zone", ZONES)
+def test_dates_as_values_are_refused(zone):
+    with pytest.raises(TypeError, match="must hold numbers"):
+        whittaker_smooth(pd.Series(pd.date_range("2021", periods=N, tz=zone)), 10.0)
+
+
+@pytest.mark.parametrize("freq", ["h", "D", "W-WED", "MS"])
+def test_sktime_counts_the_frequency_that_dates_suggest(freq):
+    dates = pd.date_range("2021-03-01", periods=N + 2, freq=freq)
+    y = pd.Series(Y, pd.DatetimeIndex(dates[:N], freq=None))
+    assert list(WhittakerForecaster(10.0).fit(y).predict([1, 2]).index) == list(dates[N:])
+    assert y.index.freq is None
+
+
+@pytest.mark.parametrize("name", ["price", "year"])
+def test_a_covariate_may_have_the_name_of_the_index(name):
+    X = pd.DataFrame({name: np.cos(np.arange(N))}, pd.Index(np.arange(1980, 1980 + N), name="year"))
+    model = WhittakerForecaster(10.0).fit(3 * X[name] + np.arange(N), X)
+    assert model.regressor_.feature_names_in_[1] == name
+    np.testing.assert_allclose(model.regressor_.coef_, [3.0])

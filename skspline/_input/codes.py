@@ -147,7 +147,7 @@ def encode(dates: pd.DatetimeIndex, code: str) -> pd.Index:
     elif code == "YYYYWW":
         year, rest, _ = dates.isocalendar().to_numpy(np.int64).T
     elif code == "YYYYDDD":
-        rest = dates.dayofyear.to_numpy(np.int64)
+        rest = dates.day_of_year.to_numpy(np.int64)
     else:
         digits = np.zeros_like(year)
         for field in (dates.month, dates.day, dates.hour, dates.minute, dates.second):

@@ -77,6 +77,8 @@ def read_bare_series(source: Any, request: Request) -> Panel | None:
         return None
     timing: Timing | None
     if type(source) is pd.Series:
+        if source.dtype != _FLOAT:
+            return None
         values, timing = source.values, regular_timing(source.index)
     else:
         values, timing = source, _EQUAL_STEPS

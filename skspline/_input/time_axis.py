@@ -404,7 +404,7 @@ def _fit_periods(axis: TimeAxis, periods: pd.PeriodIndex, step: Any) -> _Fitted:
     a_year = _periods_a_year(axis.label)
     if not a_year:
         if isinstance(step, Real):
-            step = pd.Timedelta(1, periods.freq.base.name) * _checked(step)
+            step = pd.Timedelta(1, periods.freq.rule_code) * _checked(step)
         return _fit_dates(axis, period_starts(periods), step)
     if step is not None and not isinstance(step, Real):
         count = a_year / per_year_of(step)

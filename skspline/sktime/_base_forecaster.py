@@ -74,7 +74,9 @@ class _Forecaster(StoredInSktime, BaseForecaster):
             options["step"] = y.index.freq
         if X is not None:
             rows = X if X.index.equals(y.index) else X.loc[y.index]
-            table = table.join(rows.rename(columns=str).reset_index(drop=True), lsuffix=_TIME)
+            rows = rows.rename(columns=str).reset_index(drop=True)
+            table = table.add_suffix(_TIME) if table.columns[0] in rows else table
+            table = pd.concat([table, rows], axis=1)
         self.regressor_ = self._regressor(**options).fit(table, y)
         self._trend = fitted_trend_of(self.regressor_)
         if isinstance(self._trend, FittedTrend):

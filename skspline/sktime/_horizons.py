@@ -35,7 +35,7 @@ class HorizonUnit(NamedTuple):
             return HorizonUnit()
         if index.freq is not None:
             return self._replace(freq=index.freqstr if _is_named_in_full(index.freq) else None)
-        guess = index.inferred_freq
+        guess = pd.DatetimeIndex(index, freq="infer").freqstr
         return self._replace(freq=guess if guess and _keeps_pace(guess, index, axis) else None)
 
     def noting(self, cutoff: pd.Index) -> "HorizonUnit":

@@ -171,7 +171,7 @@ def _horizon_unit(fitted: pd.Index, cutoff: pd.Index) -> State:
     guess = getattr(cutoff, "freqstr", None)
     # The name of a custom frequency says too little, so its steps are left to the calendar.
     is_custom = fitted.freq is not None and fitted.freqstr.lstrip("0123456789")[0] in "Cc<"
-    freq = None if is_custom else fitted.freqstr or fitted.inferred_freq
+    freq = None if is_custom else fitted.freqstr or pd.DatetimeIndex(fitted, freq="infer").freqstr
     return {"freq": freq, "guesses": () if guess is None else (guess,)}
 
 
