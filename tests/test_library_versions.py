@@ -97,3 +97,19 @@ def test_a_covariate_may_have_the_name_of_the_index(name):
     model = WhittakerForecaster(10.0).fit(3 * X[name] + np.arange(N), X)
     assert model.regressor_.feature_names_in_[1] == name
     np.testing.assert_allclose(model.regressor_.coef_, [3.0])
+
+
+@pytest.mark.parametrize(
+    "offset",
+    [
+        pd.offsets.CustomBusinessMonthEnd(holidays=["2021-04-30"]),
+        pd.offsets.CustomBusinessHour(holidays=["2021-03-02"]),
+        pd.offsets.FY5253Quarter(),
+        pd.offsets.Easter(),
+        pd.DateOffset(months=1, day=31),
+    ],
+    ids=str,
+)
+def test_offsets_that_pandas_walks_one_by_one(offset):
+    dates = pd.date_range("2021-03-31 09:00", periods=N + 3, freq=offset)
+    assert list(following(dates[:N])) == list(dates[N:])

@@ -1,7 +1,6 @@
 """What `step` means for dates: a pandas frequency, or the name of a calendar, as a clock."""
 
 import re
-import warnings
 from datetime import timedelta
 from typing import Any, NamedTuple
 
@@ -209,11 +208,10 @@ def _closed_days(offset: offsets.BaseOffset) -> tuple[str, np.ndarray]:
 
 
 def _offset_clock(local: np.ndarray, offset: offsets.BaseOffset) -> OffsetClock:
-    with warnings.catch_warnings(action="ignore", category=pd.errors.PerformanceWarning):
-        origin = offset.rollforward(pd.Timestamp(local[0]).as_unit("us"))
-        is_short = origin + offset - origin < pd.Timedelta(weeks=1)
-        n_sampled = _SHORT_TICKS_SAMPLED if is_short else _LONG_TICKS_SAMPLED
-        years = (origin + n_sampled * offset - origin) / pd.Timedelta(days=365.25)
+    origin = offset.rollforward(pd.Timestamp(local[0]).as_unit("us"))
+    is_short = origin + offset - origin < pd.Timedelta(weeks=1)
+    n_sampled = _SHORT_TICKS_SAMPLED if is_short else _LONG_TICKS_SAMPLED
+    years = (origin + n_sampled * offset - origin) / pd.Timedelta(days=365.25)
     if not years > 0:
         raise ValueError(f"step={offset!r} does not move a date forward.")
     a_year = n_sampled / years
