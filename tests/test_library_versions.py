@@ -113,3 +113,17 @@ def test_a_covariate_may_have_the_name_of_the_index(name):
 def test_offsets_that_pandas_walks_one_by_one(offset):
     dates = pd.date_range("2021-03-31 09:00", periods=N + 3, freq=offset)
     assert list(following(dates[:N])) == list(dates[N:])
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("d", "D"), ("2d", "2D"), ("b", "B"), ("w", "W"), ("w-mon", "W-MON")]
+)
+def test_retired_names_of_steps_for_dates(old, new):
+    dates = pd.date_range("2021-03-01", periods=N + 3, freq=new)
+    assert list(following(dates[:N], step=old)) == list(dates[N:])
+
+
+@pytest.mark.parametrize(("old", "new"), [("1d", "D"), ("2H", "2h"), ("5T", "5min"), ("3S", "3s")])
+def test_retired_names_of_steps_for_durations(old, new):
+    durations = pd.timedelta_range(0, periods=N + 3, freq=new)
+    assert list(following(durations[:N], step=old)) == list(durations[N:])

@@ -33,7 +33,7 @@ _MONTHS = re.compile(r"([1-9]\d*(?:\.\d+)?) months?")
 
 _MONTHS_IN = {"Month": 1, "Quarter": 3, "HalfYear": 6, "Year": 12}
 _MONTH_OFFSET = re.compile(r"(Business|B)?(Month|Quarter|HalfYear|Year)(Begin|End)")
-_ALIAS = re.compile(r"(?P<count>\d*)(?P<unit>[A-Z]+)(?P<anchor>-\w+|)")
+_ALIAS = re.compile(r"(?P<count>\d*)(?P<unit>[A-Z]+|[bcdw])(?P<anchor>-\w+|)")
 # The names of periods, and those that pandas has retired.
 _OTHER_NAMES = {
     "A": "YE",
@@ -56,6 +56,10 @@ _OTHER_NAMES = {
     "T": "min",
     "U": "us",
     "Y": "YE",
+    "b": "B",
+    "c": "C",
+    "d": "D",
+    "w": "W",
 }
 # An offset's pace is measured over so many ticks: those under a week apart, and the others.
 _SHORT_TICKS_SAMPLED = 500
@@ -90,13 +94,17 @@ def per_year_of(step: Any) -> float:
     return calendar.clock.per_year(ticks or 1)
 
 
-def read_offset(step: Any) -> offsets.BaseOffset:
-    frequency = step
-    if isinstance(step, np.timedelta64 | timedelta):
-        frequency = pd.Timedelta(step)
-    elif isinstance(step, str) and (alias := _ALIAS.fullmatch(step)):
+def current_name(step: Any) -> Any:
+    """The name of a frequency as pandas spells it now. Anything else is left as it is."""
+    if isinstance(step, str) and (alias := _ALIAS.fullmatch(step)):
         unit = _OTHER_NAMES.get(alias["unit"], alias["unit"])
-        frequency = alias["count"] + unit + alias["anchor"]
+        return alias["count"] + unit + alias["anchor"].upper()
+    return step
+
+
+def read_offset(step: Any) -> offsets.BaseOffset:
+    is_duration = isinstance(step, np.timedelta64 | timedelta)
+    frequency = pd.Timedelta(step) if is_duration else current_name(step)
     try:
         offset = to_offset(frequency)
     except (TypeError, ValueError) as error:

@@ -14,7 +14,7 @@ from .checks import check_number
 from .clocks import Clock, CycleClock, EvenClock, OpenDayClock
 from .codes import encode, offset_of
 from .decimal_years import count_a_year, is_round, rounded_grid, typical_gap
-from .frequencies import per_year_of, pinned_calendar, read_offset
+from .frequencies import current_name, per_year_of, pinned_calendar, read_offset
 from .grids import Grid, are_consecutive, count_steps, find_grid, on_grid, place_grid, snap
 from .step_names import name_step
 from .tallies import sorted_distinct
@@ -378,7 +378,7 @@ def _fit_durations(durations: pd.TimedeltaIndex, step: Any) -> _Fitted:
 
 def _in_seconds(step: Any) -> float:
     try:
-        return pd.Timedelta(step) / SECOND
+        return pd.Timedelta(current_name(step)) / SECOND
     except ValueError:  # a frequency without a count, or in pandas 3 one of days
         offset = read_offset(step)
     if isinstance(offset, pd.offsets.Day):
