@@ -12,6 +12,7 @@ from skspline import (
     WhittakerRegressor,
     whittaker_smooth,
 )
+from skspline._input.dates import parse_date, to_days
 from skspline.sktime import WhittakerForecaster
 
 pytestmark = pytest.mark.filterwarnings(
@@ -83,6 +84,7 @@ def test_dates_as_values_are_refused(zone):
         whittaker_smooth(pd.Series(pd.date_range("2021", periods=N, tz=zone)), 10.0)
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:sktime")  # its own call of infer_freq
 @pytest.mark.parametrize("freq", ["h", "D", "W-WED", "MS"])
 def test_sktime_counts_the_frequency_that_dates_suggest(freq):
     dates = pd.date_range("2021-03-01", periods=N + 2, freq=freq)
@@ -127,3 +129,37 @@ def test_retired_names_of_steps_for_dates(old, new):
 def test_retired_names_of_steps_for_durations(old, new):
     durations = pd.timedelta_range(0, periods=N + 3, freq=new)
     assert list(following(durations[:N], step=old)) == list(durations[N:])
+
+
+@pytest.mark.parametrize(
+    ("text", "date"),
+    [
+        ("05 JAN 2001", "2001-01-05T00:00:00"),
+        ("FRI, JAN 5TH 2001 AT 10 PM", "2001-01-05T22:00:00"),
+        ("10:00 05-JAN-2001", "2001-01-05T10:00:00"),
+        ("2001-01-05T10:00:00.000000001Z", "2001-01-05T10:00:00.000000001+00:00"),
+        ("05 Jan 2001 10:00 GMT", "2001-01-05T10:00:00+00:00"),
+        ("05 Jan 2001 10:00 +0100 (CET)", "2001-01-05T10:00:00+01:00"),
+        ("05 Jan 2001 10:00 CET +0100", "2001-01-05T10:00:00+01:00"),
+        ("2001Q3", "2001-07-01T00:00:00"),
+        ("4q-2001", "2001-10-01T00:00:00"),
+    ],
+)
+@pytest.mark.parametrize("own_zone", [("UTC", "UTC"), ("GMT", "BST"), ("CET", "CEST")])
+def test_dates_with_capitals(text, date, own_zone, monkeypatch):
+    monkeypatch.setattr("time.tzname", own_zone)
+    assert parse_date(text, dayfirst=False).isoformat() == date
+
+
+@pytest.mark.parametrize(
+    "layout",
+    ["%d %b %Y %H:%M EST", "%Y-%m-%dT%H:%MEST", "%a %b %d %H:%M:%S EST %Y", "%d %b %Y %I %p EST"],
+)
+def test_a_zone_without_its_offset_is_refused(layout):
+    with pytest.raises(ValueError, match="(?i)read as dates.*EST"):
+        WhittakerRegressor(10.0).fit(pd.date_range("2021", periods=N).strftime(layout), Y)
+
+
+def test_the_day_of_a_maturity_needs_no_zone():
+    days = to_days(pd.Series(["2030-02-15 23:00 EST", "15 Aug 2030 11:00 PM EDT"]), "maturity")
+    assert days.astype(str).tolist() == ["2030-02-15", "2030-08-15"]

@@ -1,6 +1,7 @@
 """Single dates, such as maturities, read without guessing between day-first and month-first."""
 
 import re
+import time
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,6 +14,11 @@ _YEAR_FIRST = re.compile(r"\d{4}([/.\-]\d{1,2}){0,2}([ T].*)?|\d{8}")
 _SHORT_YEAR = re.compile(
     r"(\d{1,2}[ \-/.]*[A-Za-z]{3,9}[ \-/.,]*|[A-Za-z]{3,9}[ .]+\d{1,2}[, ]+)(\d{2})"
 )
+_QUARTER = re.compile(r"(\d{4})-?Q([1-4])|([1-4])Q-?(\d{4})", re.IGNORECASE)
+# Once it has the hour, pandas takes any short word in capitals for the name of a time zone.
+_CAPITALS = re.compile(r"(?<![A-Za-z])(?!T\d)[A-Z]{1,5}(?![A-Za-z])")
+_BESIDE_AN_OFFSET = re.compile(r" ?[+-]\d|\)")  # what follows CET in CET+1 and in +0100 (CET)
+_TIME_AND_ZONE = re.compile(r"(.*:\d\d(?:\.\d+)?(?: ?[AP]M)?) ?(?![AP]M|UTC|GMT)([A-Z]{2,5})")
 
 
 def day_comes_first(texts: Iterable[str], name: str, mend: str) -> bool:
@@ -40,17 +46,44 @@ def parse_date(text: str, dayfirst: bool) -> pd.Timestamp:
         text = f"{year}-{month:0>2}-{day:0>2}{match[5]}"
     elif match := _SHORT_YEAR.fullmatch(text):
         text = f"{match[1]} 20{match[2]}" if match[1][-1].isalpha() else f"{match[1]}20{match[2]}"
+    elif match := _QUARTER.fullmatch(text):  # which pandas will cease to read as a date
+        text = f"{match[1] or match[4]}-{3 * int(match[2] or match[3]) - 2:02}-01"
     elif not (
         _YEAR_FIRST.fullmatch(text) or re.search(r"\d{4}", text) and re.search("[A-Za-z]", text)
     ):
         raise ValueError(f"{text!r} is not a date")
-    return pd.Timestamp(text)
+    return _timestamp(text)
+
+
+def _timestamp(text: str) -> pd.Timestamp:
+    """Refuse a zone such as EST. pandas 3 does too, but pandas 2 would drop it with a warning."""
+    try:
+        return pd.Timestamp(_CAPITALS.sub(_hide_zone, text))
+    except ValueError:
+        if match := _TIME_AND_ZONE.fullmatch(text):
+            raise ValueError(f"{text!r} has the unrecognized time zone {match[2]!r}") from None
+        raise
+
+
+def _hide_zone(word: re.Match[str]) -> str:
+    """In small letters, JAN and PM mean the same, and the name of a zone is an error."""
+    if word[0] in ("UTC", "Z"):
+        return word[0]
+    if word[0] == "GMT":
+        return "UTC"
+    if not _BESIDE_AN_OFFSET.match(word.string, word.end()):
+        return word[0].lower()
+    # By one of the machine's own names, pandas 2 would take its zone and not the offset.
+    return "ZONE" if word[0] in time.tzname else word[0]
 
 
 def to_datetimes(values: Any, name: str) -> pd.DatetimeIndex:
-    """Dates of any kind, or their spellings. Missing ones become NaT."""
+    """Dates of any kind, or their spellings. Missing ones become NaT.
+
+    Only their local days will be used, so a zone such as EST is dropped.
+    """
     values = np.asarray(values, dtype=object)
-    texts = {value: value.strip() for value in pd.unique(values) if isinstance(value, str)}
+    texts = {value: _without_zone(value) for value in pd.unique(values) if isinstance(value, str)}
     dayfirst = day_comes_first(texts.values(), name, "Convert them with pandas.to_datetime.")
     try:
         if any(isinstance(value, int | float) and value == value for value in pd.unique(values)):
@@ -69,6 +102,11 @@ def to_datetimes(values: Any, name: str) -> pd.DatetimeIndex:
         raise ValueError(
             f"{name} can't be read as dates: {error}. Convert it with pandas.to_datetime."
         ) from error
+
+
+def _without_zone(text: str) -> str:
+    match = _TIME_AND_ZONE.fullmatch(text.strip())
+    return match[1] if match else text.strip()
 
 
 def to_days(values: pd.Series | pd.Index, name: str) -> np.ndarray:

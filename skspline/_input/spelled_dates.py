@@ -1,7 +1,6 @@
 """A column of dates as text."""
 
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -35,7 +34,7 @@ def is_date(text: str) -> bool:
     if any(each.fullmatch(text) for each in (_ISO_AND_TIME, _THREE_NUMBERS, _SHORT_YEAR, _MARKED)):
         return True
     try:
-        _parse_each([text])
+        parse_date(text, dayfirst=False)
     except (ValueError, OverflowError):
         return False
     return True
@@ -62,8 +61,9 @@ def read_dates(
         years = full_years(np.array([int(match["year"]) for match in found.values()]), near)
         for (row, match), year in zip(found.items(), years):
             texts[row] = f"{match['day']} {year} {match['time'] or ''}".strip()
-    dates = _parse_iso(texts)
-    return join_stamps(_parse_each(texts)) if dates is None else dates, order
+    if (dates := _parse_iso(texts)) is None:
+        dates = join_stamps([parse_date(text, dayfirst=False) for text in texts])
+    return dates, order
 
 
 def _matches(pattern: re.Pattern[str], texts: list[str]) -> dict[int, re.Match[str]]:
@@ -86,12 +86,3 @@ def _parse_iso(texts: list[str]) -> pd.DatetimeIndex | None:
     rows, distinct = pd.factorize(np.array([match[2] for match in found], dtype=object))
     offsets = [pd.Timestamp(f"2000-01-01 00:00 {each}").utcoffset() for each in distinct]
     return in_their_zone(local, pd.TimedeltaIndex(offsets).as_unit("s")[rows])
-
-
-def _parse_each(texts: list[str]) -> list[pd.Timestamp]:
-    # pandas 2 warns and drops a zone such as EST, where pandas 3 refuses it.
-    with warnings.catch_warnings(action="error", category=FutureWarning):
-        try:
-            return [parse_date(text, dayfirst=False) for text in texts]
-        except FutureWarning as warning:
-            raise ValueError(str(warning).partition(". ")[0]) from None
