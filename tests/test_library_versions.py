@@ -163,3 +163,12 @@ def test_a_zone_without_its_offset_is_refused(layout):
 def test_the_day_of_a_maturity_needs_no_zone():
     days = to_days(pd.Series(["2030-02-15 23:00 EST", "15 Aug 2030 11:00 PM EDT"]), "maturity")
     assert days.astype(str).tolist() == ["2030-02-15", "2030-08-15"]
+
+
+@pytest.mark.parametrize("order", [0, 1, 2])
+def test_the_unit_root_test_is_quiet(order, rng):
+    pytest.importorskip("statsmodels")
+    y = rng.normal(size=300)
+    for _ in range(order):
+        y = y.cumsum()
+    assert WhittakerRegressor(10.0, order="auto").fit(pd.Series(y)).order_ == order

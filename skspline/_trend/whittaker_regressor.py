@@ -1,6 +1,6 @@
 """Whittaker's smoother as a regressor over time, with Guerrero's (2007) inference."""
 
-import warnings
+import inspect
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -351,11 +351,13 @@ def _integration_order(data: Observations) -> int:
     y = y[~np.isnan(y)]  # holes are closed up, which changes no order of integration
     if len(y) < 12:
         raise ValueError(f"order='auto' needs 12 or more times, not {len(y)}. Give the order.")
+    options: dict[str, Any] = {"maxlag": 2, "regression": "c", "autolag": None}
+    if "result_object" in inspect.signature(stattools.adfuller).parameters:
+        options["result_object"] = False  # statsmodels 0.15 warns unless it is told
     for order in (0, 1):
         differences = np.diff(y, order)
         if np.ptp(differences) <= 1e-12 * np.abs(y).max():
             return order
-        with warnings.catch_warnings(action="ignore", category=FutureWarning):
-            if stattools.adfuller(differences, maxlag=2, regression="c", autolag=None)[1] < 0.01:
-                return order
+        if stattools.adfuller(differences, **options)[1] < 0.01:
+            return order
     return 2
