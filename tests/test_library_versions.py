@@ -1,5 +1,7 @@
 """The same answers, and no warning from a library, under every version that we allow."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,10 +15,14 @@ from skspline import (
     whittaker_smooth,
 )
 from skspline._input.dates import parse_date, to_days
+from skspline._stored.plain import zone_name
+from skspline.model_selection import forecast_many
 from skspline.sktime import WhittakerForecaster
 
 pytestmark = pytest.mark.filterwarnings(
-    "error", "ignore::skspline.FitWarning", "ignore::sklearn.exceptions.ConvergenceWarning"
+    "error",
+    "ignore::skspline.FitWarning",
+    "ignore::DeprecationWarning:sktime",  # from its own calls into pandas
 )
 
 N = 36
@@ -84,7 +90,6 @@ def test_dates_as_values_are_refused(zone):
         whittaker_smooth(pd.Series(pd.date_range("2021", periods=N, tz=zone)), 10.0)
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning:sktime")  # its own call of infer_freq
 @pytest.mark.parametrize("freq", ["h", "D", "W-WED", "MS"])
 def test_sktime_counts_the_frequency_that_dates_suggest(freq):
     dates = pd.date_range("2021-03-01", periods=N + 2, freq=freq)
@@ -172,3 +177,42 @@ def test_the_unit_root_test_is_quiet(order, rng):
     for _ in range(order):
         y = y.cumsum()
     assert WhittakerRegressor(10.0, order="auto").fit(pd.Series(y)).order_ == order
+
+
+@pytest.mark.parametrize(
+    ("path", "name"),
+    [
+        ("/usr/share/zoneinfo/Europe/London", "Europe/London"),
+        ("Europe/London", "dateutil/Europe/London"),
+        ("C:\\zones\\London", "dateutil/C:\\zones\\London"),
+    ],
+)
+def test_a_zone_from_an_older_dateutil_is_named_by_its_file(path, name):
+    class File(datetime.tzinfo):
+        def __repr__(self):
+            return f"tzfile({path!r})"
+
+    assert zone_name(File()) == name
+
+
+@pytest.mark.parametrize("freq", ["M", "2M", "Q-FEB", "Y-JUN", "W-WED"])
+def test_the_step_of_periods_is_their_frequency(freq):
+    periods = pd.period_range("2001-01-01", periods=N, freq=freq)
+    assert WhittakerRegressor(10.0).fit(pd.Series(Y, periods)).step_ == periods.freq
+
+
+@pytest.mark.parametrize("zone", ZONES)
+def test_dates_in_arrow_types(zone):
+    pyarrow = pytest.importorskip("pyarrow")
+    dates = pd.date_range("2021-03-01", periods=N + 3, tz=zone, unit="us")
+    times = pd.Index(dates[:N], dtype=pd.ArrowDtype(pyarrow.timestamp("us", zone)))
+    assert list(following(times)) == list(dates[N:])
+
+
+@pytest.mark.parametrize(("count", "kind"), [(2, "Int8"), (100, "Int64")])
+def test_whole_times_keep_their_type_while_it_holds_them(count, kind):
+    polars = pytest.importorskip("polars")
+    frame = polars.DataFrame({"id": ["a"] * N, "t": np.arange(N, dtype=np.int8), "y": Y})
+    result = forecast_many(WhittakerRegressor(10.0), frame, count, time="t").forecasts
+    assert result["t"].dtype == getattr(polars, kind)
+    assert result["t"].to_list() == list(range(N, N + count))

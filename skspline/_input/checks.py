@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.linalg.blas import ddot
 from scipy.sparse import issparse
-from sklearn.utils import check_random_state, column_or_1d
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import column_or_1d
 
 from .._limits import MAX_VALUE
 from .._typing import Array

@@ -259,7 +259,7 @@ def _native_like(new: pd.Index, old: nw.Series[Any]) -> nw.Series[Any]:
     if not old.dtype.is_numeric() and not old.dtype.is_temporal():
         return times
     if old.dtype.is_integer():
-        limits = np.iinfo(str(old.dtype).lower())
+        limits = np.iinfo(old.head(0).to_numpy().dtype)
         if new.max() > limits.max:
             return times
     cast = times.cast(old.dtype)

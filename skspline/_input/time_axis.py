@@ -224,7 +224,7 @@ class TimeAxis:
         if self.clock is not None:
             return name_step(self.clock, self.step, self.origin)
         if self.kind == "periods" and self.step % 1 == 0:
-            return pd.PeriodDtype(self.label).freq.base * int(self.step)
+            return read_offset(_single_period(self.label)) * int(self.step)
         return pd.Timedelta(seconds=self.step) if self.kind == "durations" else self.step
 
     def open_steps_in(self, period: int) -> int:
@@ -290,8 +290,12 @@ def _in_unit(dates: pd.DatetimeIndex, unit: str) -> pd.DatetimeIndex:
     return converted if (utc(converted) == utc(dates)).all() else dates
 
 
+def _single_period(frequency: Any) -> str:
+    return frequency.lstrip("-0123456789")
+
+
 def _periods_a_year(frequency: Any) -> int:
-    return _PERIODS_A_YEAR.get(frequency.lstrip("-0123456789").partition("-")[0], 0)
+    return _PERIODS_A_YEAR.get(_single_period(frequency).partition("-")[0], 0)
 
 
 # Finding the axis of each kind of time.

@@ -114,7 +114,9 @@ def unwrap(values: Any) -> Any:
         if isinstance(values.dtype, pd.CategoricalDtype):
             return unwrap(pd.Series(np.asarray(values, dtype=object)).infer_objects())
         if isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind in "mM":
-            return values.array.__arrow_array__().to_pandas()
+            import pyarrow  # pandas has this type only if it is installed
+
+            return pyarrow.array(values.array).to_pandas()
         return values
     if isinstance(values, np.ndarray):
         return values.astype(str) if values.dtype.kind == "S" else values

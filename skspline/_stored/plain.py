@@ -5,7 +5,9 @@ that provided it. An encoded value is a dict whose TAG says what it was. Anythin
 user's own function or estimator, is left for pickle to store in its own way.
 """
 
+import ast
 import datetime
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,6 +18,7 @@ from pandas.tseries.frequencies import to_offset
 
 TAG = "__plain__"
 _NULLABLE = (pd.arrays.IntegerArray, pd.arrays.FloatingArray, pd.arrays.BooleanArray)
+_DATEUTIL_FILE = re.compile(r"tzfile\((.+)\)")  # before dateutil 4, only the repr names a zone
 
 
 def zone_name(zone: datetime.tzinfo | None) -> str | None:
@@ -24,9 +27,10 @@ def zone_name(zone: datetime.tzinfo | None) -> str | None:
         return None
     if name := getattr(zone, "key", None) or getattr(zone, "zone", None):  # zoneinfo, pytz
         return str(name)
-    if path := getattr(zone, "_filename", None):  # dateutil
+    if match := _DATEUTIL_FILE.fullmatch(repr(zone)):
+        path = ast.literal_eval(match[1])
         # By its standard name where it has one: pandas can't use the zones of every dateutil.
-        _, in_database, name = str(path).rpartition("zoneinfo/")
+        _, in_database, name = path.rpartition("zoneinfo/")
         return name if in_database else f"dateutil/{path}"
     offset = zone.utcoffset(None)
     if offset is None:
@@ -58,9 +62,10 @@ def _decode_offset(name: str, n: int, normalize: bool, arguments: dict[str, Any]
 def _encode_values(values: pd.Series | pd.Index) -> Any:
     dtype = values.dtype
     if isinstance(dtype, pd.DatetimeTZDtype):
-        return _tagged("zoned", values.array.tz_convert(None).to_numpy(), zone_name(dtype.tz))
+        utc = pd.DatetimeIndex(values).tz_convert(None)
+        return _tagged("zoned", utc.to_numpy(), zone_name(dtype.tz))
     if isinstance(dtype, pd.PeriodDtype):
-        return _tagged("periods", values.array.asi8, values.array.freq)
+        return _tagged("periods", pd.PeriodIndex(values).asi8, dtype.freq)
     if isinstance(dtype, pd.CategoricalDtype):
         return _tagged("categories", values.array.codes, dtype.categories, dtype.ordered)
     if isinstance(dtype, pd.IntervalDtype):
