@@ -7,6 +7,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import r2_score
 
 from ._input.checks import check_target
+from ._typing import Array
 
 
 class Regressor(RegressorMixin, BaseEstimator):
@@ -33,6 +34,14 @@ class Regressor(RegressorMixin, BaseEstimator):
         predicted = self.predict(X)
         y, weights = check_target(self, y, sample_weight, len(predicted))
         seen = ~np.isnan(y)
-        return r2_score(
-            y[seen], predicted[seen], sample_weight=None if weights is None else weights[seen]
-        )
+        weights = np.ones(len(y)) if weights is None else weights
+        return _r_squared(y[seen], predicted[seen], weights[seen])
+
+
+def _r_squared(y: Array, predicted: Array, weights: Array) -> float:
+    """scikit-learn's swaps the warning filters, so it gets only the cases without a ratio."""
+    if len(y) > 1 and weights.any() and np.isfinite(predicted).all():
+        total = np.sum(weights * (y - np.average(y, weights=weights)) ** 2)
+        if total > 0:
+            return float(1 - np.sum(weights * (y - predicted) ** 2) / total)
+    return r2_score(y, predicted, sample_weight=weights)

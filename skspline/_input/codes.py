@@ -10,7 +10,19 @@ from pandas.tseries import offsets
 from .._typing import Array, Index, Mask
 from .checks import check_number, name_rows
 from .decimal_years import are_decimal_years
-from .wall_time import dates_from_days, dates_from_months, dates_from_weeks
+from .wall_time import (
+    DAY,
+    EPOCH_YEAR,
+    SECOND,
+    dates_from_days,
+    dates_from_months,
+    dates_from_weeks,
+    day_of_month,
+    day_of_year,
+    times_of_day,
+    wall,
+    weekday,
+)
 
 _USUAL_YEARS = (1700, 2150)  # numbers outside are more often row labels or measurements
 _YEARS_IN_A_RANGE = (1850, 2100)  # an unnamed RangeIndex is more often a slice of row labels
@@ -19,6 +31,7 @@ _YEARS_WITH_HOURS = (1900, 2150)  # earlier ones are more often today's Unix tim
 _YEAR_NAME = re.compile(r"years?|yr|fy|jahr|ann[eé]e|a[nñ]o|anno|jaar|år", re.IGNORECASE)
 _SINGLE_PRECISION = 0.02  # how far, in its last place, float32 may move a code such as 1990.01
 _PLACES_TO_SECONDS = 10  # MMDDhhmmss
+_THURSDAY = 3
 
 
 class _Code(NamedTuple):
@@ -140,18 +153,23 @@ def decode(numbers: Array, code: str, name: str) -> pd.DatetimeIndex:
 
 
 def encode(dates: pd.DatetimeIndex, code: str) -> pd.Index:
+    """By NumPy, since pandas swaps the warning filters for each field of the dates."""
     places = _CODES[code].places
-    year = dates.year.to_numpy(np.int64)
+    local = wall(dates)
+    if code == "YYYYWW":  # a week belongs to the year of its Thursday
+        local = local + (_THURSDAY - weekday(local)) * DAY
+    year, month = np.divmod(local.astype("M8[M]").astype(np.int64) + 12 * EPOCH_YEAR, 12)
     if months := _CODES[code].months:
-        rest = (dates.month.to_numpy(np.int64) - 1) // months + 1
+        rest = month // months + 1
     elif code == "YYYYWW":
-        year, rest, _ = dates.isocalendar().to_numpy(np.int64).T
+        rest = day_of_year(local) // 7 + 1
     elif code == "YYYYDDD":
-        rest = dates.day_of_year.to_numpy(np.int64)
+        rest = day_of_year(local) + 1
     else:
-        digits = np.zeros_like(year)
-        for field in (dates.month, dates.day, dates.hour, dates.minute, dates.second):
-            digits = 100 * digits + field.to_numpy(np.int64)
+        minutes, second = np.divmod(times_of_day(local) // SECOND, 60)
+        digits = month + 1
+        for field in (day_of_month(local) + 1, minutes // 60, minutes % 60, second):
+            digits = 100 * digits + field
         rest = digits // 10 ** (_PLACES_TO_SECONDS - places)
     whole = year * 10**places + rest
     return pd.Index(whole / 10**places if code in _DECIMAL_CODES else whole)

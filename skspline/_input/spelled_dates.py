@@ -73,9 +73,9 @@ def _matches(pattern: re.Pattern[str], texts: list[str]) -> dict[int, re.Match[s
 def _parse_iso(texts: list[str]) -> pd.DatetimeIndex | None:
     """All at once, which is many times faster. None unless all are ISO 8601."""
     if all(map(_ISO.fullmatch, texts)):
-        try:
-            return pd.DatetimeIndex(pd.to_datetime(texts, format="ISO8601"))
-        except ValueError:  # such as an hour of one digit, or in pandas 2 a year past 2262
+        try:  # not by to_datetime, which swaps the warning filters
+            return pd.DatetimeIndex(np.array(texts, dtype=object))
+        except ValueError:  # no such day, or in pandas 2 a year past 2262
             return None
     if not _ISO_WITH_OFFSET.fullmatch(texts[0]):
         return None
