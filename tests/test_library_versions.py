@@ -216,3 +216,11 @@ def test_whole_times_keep_their_type_while_it_holds_them(count, kind):
     result = forecast_many(WhittakerRegressor(10.0), frame, count, time="t").forecasts
     assert result["t"].dtype == getattr(polars, kind)
     assert result["t"].to_list() == list(range(N, N + count))
+
+
+def test_chunks_are_smoothed_quietly():
+    pytest.importorskip("dask")
+    xarray = pytest.importorskip("xarray")
+    cube = xarray.DataArray([Y, 2 * Y], dims=["place", "time"])
+    lazy = whittaker_smooth(cube.chunk(place=1), 10.0)
+    np.testing.assert_allclose(lazy, whittaker_smooth(cube, 10.0))

@@ -90,7 +90,7 @@ def _smooth_labelled(smoothing: Smoothing, y: Any, request: Request, dim: Any) -
     work = partial(_smooth_chunk, smoothing.on(array.timing), array.axis, array.timing, dtype)
     meta = np.empty((0,) * y.ndim, dtype)
     weights = () if array.weights is None else (array.weights,)
-    trend = array.data.map_blocks(work, *weights, dtype=dtype, meta=meta, token="smooth")
+    trend = array.data.map_blocks(work, *weights, dtype=dtype, meta=meta)
     results = [trend] if not smoothing.with_cycle else [trend, array.data - trend]
     return [like_array(y, each) for each in results]
 
