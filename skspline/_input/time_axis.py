@@ -14,12 +14,12 @@ from .checks import check_number
 from .clocks import Clock, CycleClock, EvenClock, OpenDayClock
 from .codes import encode, offset_of
 from .decimal_years import count_a_year, is_round, rounded_grid, typical_gap
-from .frequencies import per_year_of, pinned_calendar, read_offset
+from .frequencies import current_name, per_year_of, pinned_calendar, read_offset
 from .grids import Grid, are_consecutive, count_steps, find_grid, on_grid, place_grid, snap
 from .step_names import name_step
 from .tallies import sorted_distinct
 from .times import Reading, Spelling, Times, read_times
-from .wall_time import DAY, SECOND, in_microseconds, period_starts, wall
+from .wall_time import DAY, SECOND, period_starts, utc, wall
 
 # Shorter periods may skip weekends or nights, so they are read as the dates at which they start.
 _PERIODS_A_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52, "B": 260}
@@ -133,7 +133,7 @@ class TimeAxis:
                 "Use tz_localize to make them alike."
             )
         if not self.clock.is_local:
-            return self.clock.read(in_microseconds(times.values))
+            return self.clock.read(utc(times))
         return self.clock.read(wall(times if times.tz is None else times.tz_convert(self.label)))
 
     def to_steps(self, values: Any, name: str = "X") -> Array:
@@ -176,11 +176,7 @@ class TimeAxis:
             return dates.to_period(self.label)
         if self.spelling.code is not None:
             return encode(dates, self.spelling.code)
-        dates = self._in_zone(dates)
-        try:
-            return dates.as_unit(self.unit, round_ok=False)
-        except (ValueError, OverflowError):  # they are too fine, or past 2262
-            return dates
+        return _in_unit(self._in_zone(dates), self.unit)
 
     def after(self, last: float, count: int) -> tuple[Array, pd.Index]:
         """The next steps after the time at step `last`, and their times."""
@@ -228,7 +224,7 @@ class TimeAxis:
         if self.clock is not None:
             return name_step(self.clock, self.step, self.origin)
         if self.kind == "periods" and self.step % 1 == 0:
-            return pd.PeriodDtype(self.label).freq.base * int(self.step)
+            return read_offset(_single_period(self.label)) * int(self.step)
         return pd.Timedelta(seconds=self.step) if self.kind == "durations" else self.step
 
     def open_steps_in(self, period: int) -> int:
@@ -267,7 +263,7 @@ class TimeAxis:
             ahead = np.busday_count(days.min(), days, self.clock.weekmask) - whole
         else:
             dates = self.from_steps(whole)
-            ahead = (wall(dates) - dates.values) / SECOND / self.step
+            ahead = (wall(dates) - utc(dates)) / SECOND / self.step
         return np.rint(ahead[1:] - ahead[0]).astype(np.intp)
 
 
@@ -283,8 +279,23 @@ def _localize(local: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
     return local.tz_localize(zone, ambiguous=summer, nonexistent="shift_forward")
 
 
+def _in_unit(dates: pd.DatetimeIndex, unit: str) -> pd.DatetimeIndex:
+    """Unless they are too fine for it, or too far off."""
+    if dates.unit == unit:
+        return dates
+    try:
+        converted = dates.as_unit(unit)
+    except (ValueError, OverflowError):  # nanoseconds end in 2262
+        return dates
+    return converted if (utc(converted) == utc(dates)).all() else dates
+
+
+def _single_period(frequency: Any) -> str:
+    return frequency.lstrip("-0123456789")
+
+
 def _periods_a_year(frequency: Any) -> int:
-    return _PERIODS_A_YEAR.get(frequency.lstrip("-0123456789").partition("-")[0], 0)
+    return _PERIODS_A_YEAR.get(_single_period(frequency).partition("-")[0], 0)
 
 
 # Finding the axis of each kind of time.
@@ -371,7 +382,7 @@ def _fit_durations(durations: pd.TimedeltaIndex, step: Any) -> _Fitted:
 
 def _in_seconds(step: Any) -> float:
     try:
-        return pd.Timedelta(step) / SECOND
+        return pd.Timedelta(current_name(step)) / SECOND
     except ValueError:  # a frequency without a count, or in pandas 3 one of days
         offset = read_offset(step)
     if isinstance(offset, pd.offsets.Day):
@@ -397,7 +408,7 @@ def _fit_periods(axis: TimeAxis, periods: pd.PeriodIndex, step: Any) -> _Fitted:
     a_year = _periods_a_year(axis.label)
     if not a_year:
         if isinstance(step, Real):
-            step = pd.Timedelta(1, periods.freq.base.name) * _checked(step)
+            step = pd.Timedelta(1, periods.freq.rule_code) * _checked(step)
         return _fit_dates(axis, period_starts(periods), step)
     if step is not None and not isinstance(step, Real):
         count = a_year / per_year_of(step)
