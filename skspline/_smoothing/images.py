@@ -147,7 +147,7 @@ def _smooth_read(smoothing: ImageSmoothing, images: Images) -> Any:
     weights = () if images.weights is None else (images.weights,)
     meta = np.empty((0,) * data.ndim, plan.dtype)
     work = partial(_smooth_chunk, smoothing, plan)
-    return images.wrap(data.map_blocks(work, *weights, dtype=plan.dtype, meta=meta, token="smooth"))
+    return images.wrap(data.map_blocks(work, *weights, dtype=plan.dtype, meta=meta))
 
 
 @warns_once
