@@ -62,14 +62,14 @@ class Compiled:
     """A kernel. Ctrl-C waits neither for its compilation, at the first call, nor for a long job."""
 
     def __init__(self, slot: Any, work: Callable[..., float] | None) -> None:
-        self._slot = slot
+        self.compile = slot.compile
         self._work = work
         self.dispatcher: Any = None
         self.is_taken = slot.is_taken
         self.reserve = slot.reserve
 
     def _first_call(self, *arguments: Any) -> Any:
-        self.dispatcher = self._slot.compile()
+        self.dispatcher = self.compile()
         return self.dispatcher(*arguments)
 
     def __call__(self, *arguments: Any) -> Any:
@@ -114,6 +114,11 @@ def kernel(
         return DeferredKernel(function, in_python, Compiled(slot, in_python.work))
 
     return decorate
+
+
+def as_callee(called: Kernel) -> Kernel:
+    """A kernel in the form in which another kernel can call it."""
+    return run_aside(called.compile) if isinstance(called, Compiled) else called
 
 
 def step(function: Kernel) -> Kernel:

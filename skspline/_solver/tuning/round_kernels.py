@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from ..jit.compilation import Kernel, kernel, reads, step, writes
+from ..jit.compilation import Kernel, as_callee, kernel, reads, step, writes
 from ..jit.lanes import WIDTH
 from ..sweeps.channels import LEVEL, LEVEL_ONLY, VARIANCE, WITH_VARIANCE
 from ..sweeps.difference_kernels import GRID, smoothing_kernel, tape_slots
@@ -131,8 +131,8 @@ def fused_kernel(rule: Rule, d: int) -> Kernel:
     needs_variance, ends_on_a_fit = rule.needs_variance, rule.ends_on_a_fit
     negligible = rule.negligible
     n_seats = 2 * WIDTH - 1 if needs_variance else WIDTH
-    sweep = smoothing_kernel(d, WIDTH, GRID, False)
-    variance_sweep = smoothing_kernel(d, WIDTH, GRID, needs_variance)
+    sweep = as_callee(smoothing_kernel(d, WIDTH, GRID, False))
+    variance_sweep = as_callee(smoothing_kernel(d, WIDTH, GRID, needs_variance))
     n_slots = tape_slots(d, WIDTH, needs_variance)
     n_channels = WITH_VARIANCE if needs_variance else LEVEL_ONLY
     variance_channel = VARIANCE if needs_variance else LEVEL
