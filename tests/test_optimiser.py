@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-import statsmodels.api as sm
+from extras import optional
 from numpy.testing import assert_allclose
 from scipy.linalg import LinAlgWarning
 from scipy.signal import lfilter
@@ -13,6 +13,8 @@ from sklearn.exceptions import ConvergenceWarning
 from skspline import statespace as ss
 from skspline._solver.kalman.blocks import from_partial
 from skspline._solver.tuning.optimiser import minimise_from
+
+sm = optional("statsmodels.api")
 
 pytestmark = pytest.mark.filterwarnings("error")
 

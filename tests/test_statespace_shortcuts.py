@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skspline import _limits
+from skspline import _memory
 from skspline import statespace as ss
 from skspline._solver.kalman import recursions, stretches
 from skspline._solver.tuning.abreast import descend_abreast
@@ -122,10 +122,11 @@ def test_the_memory_guard_counts_what_the_augmented_method_holds(rng, monkeypatc
     run(y, "augmented")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    monkeypatch.setattr(_limits, "_ALWAYS_FITS", 0)
-    monkeypatch.setattr(_limits, "_memory", lambda: 1.2 * peak)
+    monkeypatch.setattr(_memory, "_ALWAYS_FITS", 0)
+    monkeypatch.setattr(_memory, "_SPARE", 0)
+    monkeypatch.setattr(_memory, "memory_left", lambda: 1.2 * peak)
     run(y, "augmented")
-    monkeypatch.setattr(_limits, "_memory", lambda: 0.8 * peak)
+    monkeypatch.setattr(_memory, "memory_left", lambda: 0.8 * peak)
     with pytest.raises(ValueError, match='GB of memory.*method="exact"'):
         run(y, "augmented")
 

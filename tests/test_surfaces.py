@@ -5,11 +5,10 @@ import warnings
 from functools import partial
 from pathlib import Path
 
-import mpmath
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
+from extras import optional
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 from sklearn.utils.estimator_checks import estimator_checks_generator
@@ -18,6 +17,9 @@ from surface_twin import Twin, penalties, reml_lam
 from skspline import FitWarning, InputWarning, WhittakerSurface
 from skspline._solver.surfaces import mode, reml
 from skspline.plotting import SurfaceDisplay
+
+mpmath = optional("mpmath")
+Figure = optional("matplotlib.figure").Figure
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 FAMILIES = ["gaussian", "poisson", "binomial"]
@@ -147,8 +149,18 @@ def test_reml_at_its_bounds(rng):
     assert surface.lam_[1] == np.inf and surface.lam_at_bound_ == (False, True)
     for plane in (X @ [1.0, 2.0], np.zeros(80)):
         assert WhittakerSurface().fit(X, plane).lam_ == (np.inf, np.inf)
-    with pytest.warns(FitWarning, match="smallest lam"):
-        WhittakerSurface().fit(X, np.sin(X[:, 0] / 3) * np.cos(X[:, 1] / 3))
+
+
+@pytest.mark.parametrize("widths", [(3, 3), (2, 5), (5, 2), (1, 1)])
+def test_rounding_does_not_decide_whether_lam_is_at_its_lowest(rng, widths):
+    X = grid(10, 8)
+    noiseless = np.sin(X[:, 0] / widths[0]) * np.cos(X[:, 1] / widths[1])
+    flags = set()
+    for _ in range(4):
+        rounded_otherwise = noiseless * (1 + 1e-15 * rng.normal(size=80))
+        with pytest.warns(FitWarning, match="smallest lam"):
+            flags.add(WhittakerSurface().fit(X, rounded_otherwise).lam_at_bound_)
+    assert len(flags) == 1
 
 
 @pytest.mark.parametrize("family", FAMILIES[1:])
