@@ -101,9 +101,9 @@ class StructuralModel(StateSpaceModel):
     ) -> StructuralFit:
         """Estimate the parameters by maximum likelihood, leaving this model as it is.
 
-        The search starts from the present values, from simpler models and from moments of y. It
-        takes the variances' scale from y, so only their ratios matter as a start. Autoregressive
-        parts stay stationary, and moving-average parts invertible.
+        The search starts from the present values, from simpler models and from moments of y. Each
+        free variance also starts on the scale of y, so the unit of y does not matter.
+        Autoregressive parts stay stationary, and moving-average parts invertible.
 
         Parameters
         ----------

@@ -1,0 +1,145 @@
+"""The map from the points of a search to the parameters of a structural model.
+
+A point has a root for each free variance, which is that root's square times a unit. Then come the
+coordinates of each polynomial. A damping and a period each have an angle, whose sine spans their
+range.
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from .._typing import Array, Mask
+from ._kinds import Component
+from ._polynomials import LARGEST_PARTIAL, WholePolynomial
+from ._template import CYCLE_KEYS, POLYNOMIAL_SIGNS, Place, is_variance
+
+USUAL_DAMPING = 0.9  # enough for the likelihood to feel a cycle's period
+# As a share of its unit. It keeps an estimate from 0, which a later fit would hold.
+_LEAST_VARIANCE = 1e-20
+_SHORTEST_PERIOD = 2.0
+_DAMPED_VARIANCES = ("cycle_var",)
+
+
+def _even_variance(component: Component, key: str, seen: Mask) -> float:
+    """The value at which a variance adds about 1 to that of y in one step."""
+    if component.kind == "cubic_spline" and key == "slope_var":
+        gaps = component.settings["gaps"]
+        return float(np.median(gaps[gaps > 0]) ** -3) if gaps.any() else 1.0
+    return 1.0
+
+
+class Coordinates:
+    """Of the `free` parameters, for a y that is observed where `seen`. A variance of 0 is held."""
+
+    def __init__(
+        self, components: tuple[Component, ...], free: Collection[Place], seen: Mask
+    ) -> None:
+        self._components = components
+        self._params = {
+            Place(position, key): value
+            for position, component in enumerate(components)
+            for key, value in component.params.items()
+        }
+        self._even = {
+            at: _even_variance(components[at.position], at.key, seen)
+            for at, value in self._params.items()
+            if is_variance(at.key) and value > 0
+        }
+        self.roots = {at: j for j, at in enumerate(at for at in self._even if at in free)}
+        self.n_roots = len(self.roots)
+        # If no variance is held, their common factor has a closed form.
+        self.scale_is_free = 0 < self.n_roots == len(self._even)
+        # The search sets these from y. They owe nothing to the values given, which may be far off.
+        self.units = np.array([self._even[at] for at in self.roots])
+
+        given = [1.0] * self.n_roots
+        self.polynomials: dict[Place, WholePolynomial] = {}
+        for at in free:
+            if at.key in POLYNOMIAL_SIGNS and len(self._params[at]):
+                self.polynomials[at] = self._polynomial(at, len(given))
+                given.extend(self.polynomials[at].start())
+        self.angles: dict[Place, int] = {}  # where each damping and period is in a point
+        for at in free:
+            if at.key in CYCLE_KEYS:
+                self.angles[at] = len(given)
+                given.append(self.angle(at, self._params[at]))
+        self.given = np.array(given)  # with every variance at its unit
+        self._dampings = {
+            index: Place(at.position, "damping")
+            for at, index in self.roots.items()
+            if at.key in _DAMPED_VARIANCES and Place(at.position, "damping") in self.angles
+        }
+
+    def _polynomial(self, at: Place, first: int) -> WholePolynomial:
+        given = self._params[at]
+        return WholePolynomial(first + np.arange(len(given)), POLYNOMIAL_SIGNS[at.key], given)
+
+    def angle(self, at: Place, value: float) -> float:
+        """Of a damping or a period."""
+        share = value if at.key == "damping" else _SHORTEST_PERIOD / value
+        return float(np.arcsin(np.clip((2 * share - 1) / LARGEST_PARTIAL, -1.0, 1.0)))
+
+    def _at_angle(self, at: Place, angle: float) -> float:
+        share = float(1 + np.sin(angle) * LARGEST_PARTIAL) / 2  # strictly between 0 and 1
+        return share if at.key == "damping" else _SHORTEST_PERIOD / share
+
+    def _free_variances(self, points: Array) -> Array:
+        # Squares reach a variance of 0 smoothly, where logarithms would stall on the way.
+        variances = self.units * (points[:, : self.n_roots] ** 2 + _LEAST_VARIANCE)
+        # A damped state's root sets its stationary variance. The variance of its shocks would
+        # have to follow a narrow ridge to 0 as the damping goes to 1.
+        for index, at in self._dampings.items():
+            dampings = np.array([self._at_angle(at, each) for each in points[:, self.angles[at]]])
+            variances[:, index] *= (1 - dampings**2) / (1 - USUAL_DAMPING**2)
+        return variances
+
+    def variances(self, points: Array, places: list[Place]) -> Array:
+        """Those at `places`, free or held, with a row for each point."""
+        free = self._free_variances(points)
+        if list(self.roots) == places:
+            return free
+        variances = np.empty((len(points), len(places)))
+        for column, at in enumerate(places):
+            variances[:, column] = free[:, self.roots[at]] if at in self.roots else self._params[at]
+        return variances
+
+    def coefficients(self, points: Array) -> dict[Place, Array]:
+        """Of every polynomial, free or held, with a row for each point."""
+        coefficients = {}
+        for at, given in self._params.items():
+            if at in self.polynomials:
+                coefficients[at] = self.polynomials[at].coefficients(points)
+            elif at.key in POLYNOMIAL_SIGNS:
+                coefficients[at] = given[None].repeat(len(points), axis=0)
+        return coefficients
+
+    def components_at(self, point: Array) -> list[Component]:
+        components = [each._replace(params=dict(each.params)) for each in self._components]
+        for at, variance in zip(self.roots, self._free_variances(point[None])[0].tolist()):
+            components[at.position].params[at.key] = variance
+        for at, polynomial in self.polynomials.items():
+            components[at.position].params[at.key] = polynomial.coefficients(point)
+        for at, index in self.angles.items():
+            components[at.position].params[at.key] = self._at_angle(at, point[index])
+        return components
+
+    def even_components(self) -> list[Component]:
+        """In which all variances but those of 0 count alike, be they free or held."""
+        components = self.components_at(self.given)
+        for at, variance in self._even.items():
+            components[at.position].params[at.key] = variance
+        return components
+
+    def given_roots(self) -> Array:
+        """Those of the variances as they were given."""
+        values = np.array([self._params[at] for at in self.roots])
+        return np.sqrt(values) / np.sqrt(self._free_variances(self.given[None])[0])
+
+    def change_units(self, point: Array, roots: Array) -> Array:
+        """Make the variances at these `roots` the units, and return `point` in those."""
+        squares = roots**2 + _LEAST_VARIANCE
+        self.units = self.units * squares
+        moved = point.copy()
+        moved[: self.n_roots] = np.sqrt((point[: self.n_roots] ** 2 + _LEAST_VARIANCE) / squares)
+        return moved

@@ -1,0 +1,77 @@
+"""Points from which to climb a likelihood, which are chosen without evaluating it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._solver.kalman.blocks import to_partial
+from .._typing import Array
+from ._coordinates import USUAL_DAMPING, Coordinates
+from ._guesses import with_factor
+from ._polynomials import LARGEST_STARTING_PARTIAL, WholePolynomial
+from ._template import Place
+
+_N_PERIODS = 8  # from which a cycle is sought, evenly spaced in their logarithm
+_SHORTEST_STARTING_PERIOD = 3.0
+_MINOR_ROOT = 0.1  # of the other variances, in a start where one leads
+_FAINT_ROOT = 1e-4  # the other parameters settle before a variance this small has grown
+_LARGEST_ROOT = 1e3  # further above the data's scale, the likelihood is too flat to climb
+_COMMON_ROOTS = (-0.9, 0.9)  # of an AR and an MA part, in starts where they cancel
+_N_SCATTERED = 12  # starts
+_SCATTERED_FROM = 4  # parameters
+
+
+def _with_roots(point: Array, roots: Array) -> Array:
+    return np.concatenate([roots, point[len(roots) :]])
+
+
+def as_given(coordinates: Coordinates) -> Array:
+    """With the variances that were given or, if their common factor is free, their ratios."""
+    roots = coordinates.given_roots()
+    if coordinates.scale_is_free:
+        roots = roots / roots.max()
+    return _with_roots(coordinates.given, np.minimum(roots, _LARGEST_ROOT))
+
+
+def leading_variances(coordinates: Coordinates) -> Iterator[Array]:
+    """Near the models that have only one of the free variances, or only the held ones."""
+    n_roots = coordinates.n_roots
+    if n_roots > 1:
+        for roots in np.where(np.eye(n_roots, dtype=bool), 1.0, _MINOR_ROOT):
+            yield _with_roots(coordinates.given, roots)
+    if not coordinates.scale_is_free:
+        for root in (_MINOR_ROOT, _FAINT_ROOT):
+            yield _with_roots(coordinates.given, np.full(n_roots, root))
+
+
+def scattered(coordinates: Coordinates) -> Array:
+    """All over the range, where the other starts may not be enough."""
+    size = len(coordinates.given)
+    if not coordinates.polynomials or size < _SCATTERED_FROM:
+        return np.empty((0, size))
+    starts = np.random.default_rng(0).uniform(-1, 1, (_N_SCATTERED, size))
+    starts[:, coordinates.n_roots :] *= np.arcsin(LARGEST_STARTING_PARTIAL)
+    return starts
+
+
+def other_periods(coordinates: Coordinates, point: Array, at: Place, n: int) -> Iterator[Array]:
+    """The likelihood of n steps has a local maximum near each peak of the spectrum."""
+    longest = max(n / 2, _SHORTEST_STARTING_PERIOD)
+    damping = Place(at.position, "damping")
+    for period in np.geomspace(_SHORTEST_STARTING_PERIOD, longest, _N_PERIODS):
+        # A cycle with no variance would stay without.
+        start = _with_roots(point, np.ones(coordinates.n_roots))
+        start[coordinates.angles[at]] = coordinates.angle(at, period)
+        if damping in coordinates.angles:
+            start[coordinates.angles[damping]] = coordinates.angle(damping, USUAL_DAMPING)
+        yield start
+
+
+def common_factors(simpler: Array, ar: WholePolynomial, ma: WholePolynomial) -> Iterator[Array]:
+    """A model with one lag less in both parts, times a factor in each that cancels the other."""
+    for root in _COMMON_ROOTS:
+        start = simpler.copy()
+        for part in (ar, ma):
+            partials = to_partial(part.sign * part.coefficients(simpler))[:-1]
+            start[part.indices] = part.near(with_factor(partials, np.array([root])))
+        yield start
