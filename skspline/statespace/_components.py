@@ -13,7 +13,7 @@ from .._stored.state import public
 from .._warnings import warns_once
 from ._kinds import Component
 from ._model import MAX_STATES
-from ._parameters import check_parameter, read_coefficients
+from ._parameters import check_parameter, check_together, read_coefficients
 from ._structural_model import StructuralModel
 
 
@@ -36,7 +36,9 @@ def _regressor_names(X: Any) -> list[str] | None:
 
 def _component(kind: str, settings: dict[str, Any] | None = None, **params: Any) -> StructuralModel:
     params = {key: check_parameter(value, key) for key, value in params.items()}
-    return StructuralModel(Component(kind, settings or {}, params))
+    component = Component(kind, settings or {}, params)
+    check_together(component)
+    return StructuralModel(component)
 
 
 @public("skspline.statespace")
@@ -98,7 +100,11 @@ def local_level(level_var: float = 1.0, obs_var: float = 1.0) -> StructuralModel
 
 @public("skspline.statespace")
 def local_linear_trend(
-    level_var: float = 1.0, slope_var: float = 1.0, obs_var: float = 1.0
+    level_var: float = 1.0,
+    slope_var: float = 1.0,
+    obs_var: float = 1.0,
+    *,
+    damping: float | None = None,
 ) -> StructuralModel:
     """Build a level and a slope that both wander, and are seen through noise.
 
@@ -113,6 +119,10 @@ def local_linear_trend(
         The variance of the slope's change in one step. The slope is in units of y per step.
     obs_var : float, default=1.0
         The variance of the observation noise, in squared units of y.
+    damping : float, optional
+        The share of the slope that is left after one step, strictly between 0 and 1, so that
+        forecasts level off. The slope then starts from its stationary distribution, and `fit`
+        estimates the damping too. By default the slope is a random walk.
 
     Returns
     -------
@@ -127,9 +137,10 @@ def local_linear_trend(
     >>> model.smooth([1.0, 3.0, np.nan, 7.0]).state[2].round(2)  # level and slope in the hole
     array([5., 2.])
     """
-    return _component(
-        "local_linear_trend", level_var=level_var, slope_var=slope_var, obs_var=obs_var
-    )
+    params = {"level_var": level_var, "slope_var": slope_var, "obs_var": obs_var}
+    if damping is not None:
+        params["damping"] = damping
+    return _component("local_linear_trend", {}, **params)
 
 
 @public("skspline.statespace")

@@ -18,7 +18,7 @@ USUAL_DAMPING = 0.9  # enough for the likelihood to feel a cycle's period
 # As a share of its unit. It keeps an estimate from 0, which a later fit would hold.
 _LEAST_VARIANCE = 1e-20
 _SHORTEST_PERIOD = 2.0
-_DAMPED_VARIANCES = ("cycle_var",)
+_DAMPED_VARIANCES = ("cycle_var", "slope_var")
 
 
 def _even_variance(component: Component, key: str, seen: Mask) -> float:

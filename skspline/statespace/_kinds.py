@@ -86,13 +86,16 @@ def _local_level(level_var: float, obs_var: float) -> dict[str, Array]:
     return _matrices(design=1, transition=1, selection=1, state_cov=level_var, obs_var=obs_var)
 
 
-def _local_linear_trend(level_var: float, slope_var: float, obs_var: float) -> dict[str, Array]:
+def _local_linear_trend(
+    level_var: float, slope_var: float, obs_var: float, damping: float | None = None
+) -> dict[str, Array]:
     return _matrices(
         design=[1, 0],
-        transition=[[1, 1], [0, 1]],
+        transition=[[1, 1], [0, 1 if damping is None else damping]],
         selection=np.eye(2),
         state_cov=np.diag([level_var, slope_var]),
         obs_var=obs_var,
+        stationary_cov=None if damping is None else np.array([[slope_var / (1 - damping**2)]]),
     )
 
 

@@ -55,6 +55,7 @@ class LikelihoodSearch:
         max_iterations: int | None,
     ) -> None:
         self._max_iterations = max_iterations
+        self._components = components
         self._y = y
         self._diffuse = diffuse  # the factor of the initial state's diffuse covariance
         self._n_observed = max(int(np.count_nonzero(~np.isnan(y))), 1)
@@ -360,5 +361,7 @@ class LikelihoodSearch:
             if at.key == "period":
                 others = _starts.other_periods(coordinates, best, at, len(self._y))
                 best = self._highest([best, *others])
+            elif self._components[at.position].kind == "local_linear_trend":
+                best = self._highest([best, *_starts.other_dampings(coordinates, best, at)])
         self._fit_scale(best)
         return best

@@ -7,6 +7,7 @@ import numpy as np
 from .._input.checks import check_number, to_float
 from .._typing import Array
 from .._warnings import InputWarning, warn
+from ._kinds import Component
 from ._model import MAX_STATES
 from ._template import POLYNOMIAL_SIGNS
 
@@ -32,3 +33,13 @@ def check_parameter(value: Any, key: str) -> Array | float:
     if key == "damping":
         return check_number(value, key, 0, 1, "()")
     return check_number(value, key, 0, np.inf, "[)")
+
+
+def check_together(component: Component) -> None:
+    """Refuse values that are valid one by one, but not with the rest of their component."""
+    params = component.params
+    if "damping" in params and params.get("slope_var") == 0:
+        raise ValueError(
+            "With damping and slope_var=0 the slope is always 0. For a constant slope leave "
+            "damping out, and for none use local_level."
+        )

@@ -13,6 +13,7 @@ from ._template import Place
 
 _N_PERIODS = 8  # from which a cycle is sought, evenly spaced in their logarithm
 _SHORTEST_STARTING_PERIOD = 3.0
+_SLOPE_DAMPINGS = (0.3, 0.8, 0.99)  # a slope that lasts for about 1, 5 and 100 steps
 _MINOR_ROOT = 0.1  # of the other variances, in a start where one leads
 _FAINT_ROOT = 1e-4  # the other parameters settle before a variance this small has grown
 _LARGEST_ROOT = 1e3  # further above the data's scale, the likelihood is too flat to climb
@@ -64,6 +65,14 @@ def other_periods(coordinates: Coordinates, point: Array, at: Place, n: int) -> 
         start[coordinates.angles[at]] = coordinates.angle(at, period)
         if damping in coordinates.angles:
             start[coordinates.angles[damping]] = coordinates.angle(damping, USUAL_DAMPING)
+        yield start
+
+
+def other_dampings(coordinates: Coordinates, point: Array, at: Place) -> Iterator[Array]:
+    """A trend's slope may pass for the level's own shocks, or for a drift."""
+    for damping in _SLOPE_DAMPINGS:
+        start = _with_roots(point, np.ones(coordinates.n_roots))
+        start[coordinates.angles[at]] = coordinates.angle(at, damping)
         yield start
 
 

@@ -17,7 +17,7 @@ from ._kinds import Component
 from ._likelihood_search import LikelihoodSearch
 from ._matrices import join
 from ._model import StateSpaceModel
-from ._parameters import check_parameter
+from ._parameters import check_parameter, check_together
 from ._parts import describe, name_parts, name_places, without_level
 from ._rows import read_rows, row_labels
 from ._structural_fit import StructuralFit
@@ -93,6 +93,8 @@ class StructuralModel(StateSpaceModel):
         for name, value in values.items():
             position, key = places[name]
             components[position].params[key] = check_parameter(value, key)
+        for component in components:
+            check_together(component)
         return StructuralModel(*components)
 
     @warns_once

@@ -38,7 +38,7 @@ def shock_cov(matrices: dict[str, Array]) -> Array:
 
 class Template:
     """The covariances are linear in the variances, and an ARMA process has a component's last
-    states. So it serves where only the design varies over time, and no cycle is estimated.
+    states. So it serves where only the design varies over time, and no damping or period is free.
     """
 
     def __init__(self, components: tuple[Component, ...], parts: list[dict[str, Array]]) -> None:
