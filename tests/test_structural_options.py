@@ -61,3 +61,35 @@ def test_a_trend_is_not_damped_by_default():
 def test_a_damping_that_means_nothing_is_refused(options, cause):
     with pytest.raises(ValueError, match=cause):
         ss.local_linear_trend(**options)
+
+
+@pytest.fixture
+def two_waves():
+    times = np.arange(120)
+    waves = 3 * np.sin(2 * np.pi * times / 5) + 2 * np.sin(2 * np.pi * times / 20)
+    return waves + np.random.default_rng(0).normal(size=len(times))
+
+
+@pytest.mark.parametrize(
+    ("bounds", "expected"), [(None, 5), ((10, 40), 20), ((10, np.inf), 20), ((2, 10), 5)]
+)
+def test_a_cycle_keeps_to_its_bounds(two_waves, bounds, expected):
+    fit = (ss.cycle(10, 0.999, 0.01, period_bounds=bounds) + ss.noise()).fit(
+        two_waves, ["damping", "cycle_var"]
+    )
+    assert fit.params["period"] == pytest.approx(expected, rel=0.02)
+    assert ("period_bounds" in repr(fit.model)) == (bounds is not None)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "cause"),
+    [(8, "a pair"), ((1, 30), "shortest"), ((30, 6), "longest"), ((6, 9), "period=10 is outside")],
+)
+def test_bad_period_bounds_are_refused(bounds, cause):
+    with pytest.raises(ValueError, match=cause):
+        ss.cycle(10, period_bounds=bounds)
+
+
+def test_a_period_is_not_fixed_outside_its_bounds(two_waves):
+    with pytest.raises(ValueError, match="period=50 is outside"):
+        ss.cycle(10, period_bounds=(6, 32)).fit(two_waves, {"period": 50})

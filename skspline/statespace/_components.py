@@ -13,7 +13,7 @@ from .._stored.state import public
 from .._warnings import warns_once
 from ._kinds import Component
 from ._model import MAX_STATES
-from ._parameters import check_parameter, check_together, read_coefficients
+from ._parameters import check_parameter, check_together, read_coefficients, read_period_bounds
 from ._structural_model import StructuralModel
 
 
@@ -226,7 +226,13 @@ def trigonometric_seasonal(
 
 
 @public("skspline.statespace")
-def cycle(period: float, damping: float = 0.9, cycle_var: float = 1.0) -> StructuralModel:
+def cycle(
+    period: float,
+    damping: float = 0.9,
+    cycle_var: float = 1.0,
+    *,
+    period_bounds: tuple[float, float] | None = None,
+) -> StructuralModel:
     """Build a wave that dies away unless shocks renew it, such as a business cycle.
 
     The two states are the cycle and the same wave a quarter turn on. They start from their
@@ -241,6 +247,9 @@ def cycle(period: float, damping: float = 0.9, cycle_var: float = 1.0) -> Struct
         The share of the wave's height that is left after one step, strictly between 0 and 1.
     cycle_var : float, default=1.0
         The variance of each state's shock in one step, in squared units of y.
+    period_bounds : pair of float, optional
+        The shortest and the longest period that `fit` may find, in steps, such as `(6, 32)` for a
+        business cycle in quarterly data. They must include `period`, and the longest may be inf.
 
     Returns
     -------
@@ -255,7 +264,8 @@ def cycle(period: float, damping: float = 0.9, cycle_var: float = 1.0) -> Struct
     >>> list(model.params)
     ['level_var', 'slope_var', 'obs_var', 'period', 'damping', 'cycle_var']
     """
-    return _component("cycle", period=period, damping=damping, cycle_var=cycle_var)
+    settings = {} if period_bounds is None else {"period_bounds": read_period_bounds(period_bounds)}
+    return _component("cycle", settings, period=period, damping=damping, cycle_var=cycle_var)
 
 
 @public("skspline.statespace")

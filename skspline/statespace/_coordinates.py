@@ -1,8 +1,8 @@
 """The map from the points of a search to the parameters of a structural model.
 
 A point has a root for each free variance, which is that root's square times a unit. Then come the
-coordinates of each polynomial. A damping and a period each have an angle, whose sine spans their
-range.
+coordinates of each polynomial. A damping and a period each have an angle, whose sine spans the
+range of the damping or of the frequency.
 """
 
 from collections.abc import Collection
@@ -11,13 +11,13 @@ import numpy as np
 
 from .._typing import Array, Mask
 from ._kinds import Component
+from ._parameters import period_range
 from ._polynomials import LARGEST_PARTIAL, WholePolynomial
 from ._template import CYCLE_KEYS, POLYNOMIAL_SIGNS, Place, is_variance
 
 USUAL_DAMPING = 0.9  # enough for the likelihood to feel a cycle's period
 # As a share of its unit. It keeps an estimate from 0, which a later fit would hold.
 _LEAST_VARIANCE = 1e-20
-_SHORTEST_PERIOD = 2.0
 _DAMPED_VARIANCES = ("cycle_var", "slope_var")
 
 
@@ -75,14 +75,23 @@ class Coordinates:
         given = self._params[at]
         return WholePolynomial(first + np.arange(len(given)), POLYNOMIAL_SIGNS[at.key], given)
 
+    def period_range(self, at: Place) -> tuple[float, float]:
+        return period_range(self._components[at.position])
+
     def angle(self, at: Place, value: float) -> float:
         """Of a damping or a period."""
-        share = value if at.key == "damping" else _SHORTEST_PERIOD / value
+        share = value
+        if at.key == "period":
+            shortest, longest = self.period_range(at)
+            share = (1 / value - 1 / longest) / (1 / shortest - 1 / longest)
         return float(np.arcsin(np.clip((2 * share - 1) / LARGEST_PARTIAL, -1.0, 1.0)))
 
     def _at_angle(self, at: Place, angle: float) -> float:
         share = float(1 + np.sin(angle) * LARGEST_PARTIAL) / 2  # strictly between 0 and 1
-        return share if at.key == "damping" else _SHORTEST_PERIOD / share
+        if at.key == "damping":
+            return share
+        shortest, longest = self.period_range(at)
+        return 1 / (share / shortest + (1 - share) / longest)
 
     def _free_variances(self, points: Array) -> Array:
         # Squares reach a variance of 0 smoothly, where logarithms would stall on the way.

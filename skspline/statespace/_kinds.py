@@ -135,7 +135,10 @@ def _trigonometric_seasonal(
     )
 
 
-def _cycle(period: float, damping: float, cycle_var: float) -> dict[str, Array]:
+def _cycle(
+    period: float, damping: float, cycle_var: float, period_bounds: list[float] | None = None
+) -> dict[str, Array]:
+    """`period_bounds` only limit a search."""
     return _matrices(
         design=[1, 0],
         transition=damping * _rotation(2 * np.pi / period),

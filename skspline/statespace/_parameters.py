@@ -11,6 +11,8 @@ from ._kinds import Component
 from ._model import MAX_STATES
 from ._template import POLYNOMIAL_SIGNS
 
+SHORTEST_PERIOD = 2.0  # steps; a shorter wave looks like a longer one
+
 
 def read_coefficients(values: Any, name: str) -> Array:
     if isinstance(values, int | np.integer) and values > 0:
@@ -25,11 +27,27 @@ def read_coefficients(values: Any, name: str) -> Array:
     return coefficients
 
 
+def read_period_bounds(bounds: Any) -> list[float]:
+    if np.shape(np.array(bounds, dtype=object)) != (2,):
+        raise ValueError(f"period_bounds must be a pair (shortest, longest), not {bounds!r}.")
+    shortest, longest = bounds
+    shortest = check_number(
+        shortest, "The shortest of period_bounds", SHORTEST_PERIOD, np.inf, "[)"
+    )
+    return [shortest, check_number(longest, "The longest of period_bounds", shortest, np.inf, "(]")]
+
+
+def period_range(component: Component) -> tuple[float, float]:
+    """The shortest and longest period of a cycle."""
+    shortest, longest = component.settings.get("period_bounds", (SHORTEST_PERIOD, np.inf))
+    return shortest, longest
+
+
 def check_parameter(value: Any, key: str) -> Array | float:
     if key in POLYNOMIAL_SIGNS:
         return read_coefficients(value, key)
     if key == "period":
-        return check_number(value, key, 2, np.inf, "()")
+        return check_number(value, key, SHORTEST_PERIOD, np.inf, "()")
     if key == "damping":
         return check_number(value, key, 0, 1, "()")
     return check_number(value, key, 0, np.inf, "[)")
@@ -38,6 +56,12 @@ def check_parameter(value: Any, key: str) -> Array | float:
 def check_together(component: Component) -> None:
     """Refuse values that are valid one by one, but not with the rest of their component."""
     params = component.params
+    if component.kind == "cycle":
+        shortest, longest = period_range(component)
+        if not shortest <= params["period"] <= longest:
+            raise ValueError(
+                f"period={params['period']:g} is outside period_bounds=({shortest:g}, {longest:g})."
+            )
     if "damping" in params and params.get("slope_var") == 0:
         raise ValueError(
             "With damping and slope_var=0 the slope is always 0. For a constant slope leave "

@@ -55,11 +55,22 @@ def scattered(coordinates: Coordinates) -> Array:
     return starts
 
 
+def _starting_periods(shortest: float, longest: float, n: int) -> Array:
+    """Those that n steps can show, within the bounds. On a bound an angle has no gradient."""
+    low = max(shortest, _SHORTEST_STARTING_PERIOD)
+    high = min(longest, max(n / 2, _SHORTEST_STARTING_PERIOD))
+    if low >= high:
+        low, high = shortest, min(longest, 2 * shortest)
+    margin = (high / low) ** (1 / (2 * _N_PERIODS))
+    first = low * margin if low == shortest else low
+    last = high / margin if high == longest else high
+    return np.geomspace(first, last, _N_PERIODS)
+
+
 def other_periods(coordinates: Coordinates, point: Array, at: Place, n: int) -> Iterator[Array]:
     """The likelihood of n steps has a local maximum near each peak of the spectrum."""
-    longest = max(n / 2, _SHORTEST_STARTING_PERIOD)
     damping = Place(at.position, "damping")
-    for period in np.geomspace(_SHORTEST_STARTING_PERIOD, longest, _N_PERIODS):
+    for period in _starting_periods(*coordinates.period_range(at), n):
         # A cycle with no variance would stay without.
         start = _with_roots(point, np.ones(coordinates.n_roots))
         start[coordinates.angles[at]] = coordinates.angle(at, period)
