@@ -12,9 +12,10 @@ from .._input.time_axis import TimeAxis
 from .._stored.state import public
 from .._warnings import InputWarning, warn
 from ..statespace._components import local_level
+from ..statespace._fixed import estimated_names
 from ..statespace._kinds import Component
 from ..statespace._structural_fit import StructuralFit
-from ..statespace._structural_model import StructuralModel, components_of, estimated_names
+from ..statespace._structural_model import StructuralModel, components_of
 from .base import TimeRegressor
 from .observations import Observations
 from .structural_trend import Schedule, StructuralTrend, keeps_grid
@@ -35,7 +36,8 @@ class StructuralRegressor(TimeRegressor):
         but for `regression` and `cubic_spline`. The default is ``local_level()``, a random walk
         seen through noise.
     fixed : collection of str or dict, default=()
-        The names of parameters to hold at the model's values, or a dict of names and values.
+        The names of parameters to hold at the model's values, or a dict of names and values. A
+        name such as "ma[1]" holds one coefficient, counted from 0.
     time_column : int or str, default=0
         The column of X that holds the time. The others are covariates, with linear effects. With
         the default, a calendar in X's index is the time instead, unless the first column is a time
@@ -194,7 +196,8 @@ class StructuralRegressor(TimeRegressor):
         assert isinstance(fit.model, StructuralModel)
         found = zip(given, components_of(fit.model))
         components = tuple(before._replace(params=after.params) for before, after in found)
-        trend = StructuralTrend(axis, rows, components, names, estimated_names(model, self.fixed))
+        estimated = estimated_names(components_of(model), self.fixed)
+        trend = StructuralTrend(axis, rows, components, names, estimated)
         self.params_ = fit.params
         self.converged_ = fit.converged
         self.coef_, self.coef_std_ = trend.coefficients

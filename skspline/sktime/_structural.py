@@ -26,7 +26,8 @@ class StructuralForecaster(_Forecaster):
         but for `regression` and `cubic_spline`. The default is ``local_level()``, a random walk
         seen through noise.
     fixed : collection of str or dict, default=()
-        The names of parameters to hold at the model's values, or a dict of names and values.
+        The names of parameters to hold at the model's values, or a dict of names and values. A
+        name such as "ma[1]" holds one coefficient, counted from 0.
     step : float, str, offset or Timedelta, optional
         The time that counts as one step, such as "MS". By default it is found from y's index.
 

@@ -5,14 +5,14 @@ coordinates of each polynomial. A damping and a period each have an angle, whose
 range of the damping or of the frequency.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from .._typing import Array, Mask
 from ._kinds import Component
 from ._parameters import period_range
-from ._polynomials import LARGEST_PARTIAL, WholePolynomial
+from ._polynomials import LARGEST_PARTIAL, PartlyHeldPolynomial, Polynomial, WholePolynomial
 from ._template import CYCLE_KEYS, POLYNOMIAL_SIGNS, Place, is_variance
 
 USUAL_DAMPING = 0.9  # enough for the likelihood to feel a cycle's period
@@ -33,7 +33,11 @@ class Coordinates:
     """Of the `free` parameters, for a y that is observed where `seen`. A variance of 0 is held."""
 
     def __init__(
-        self, components: tuple[Component, ...], free: Collection[Place], seen: Mask
+        self,
+        components: tuple[Component, ...],
+        free: Collection[Place],
+        held_lags: Mapping[Place, Mask],
+        seen: Mask,
     ) -> None:
         self._components = components
         self._params = {
@@ -54,10 +58,10 @@ class Coordinates:
         self.units = np.array([self._even[at] for at in self.roots])
 
         given = [1.0] * self.n_roots
-        self.polynomials: dict[Place, WholePolynomial] = {}
+        self.polynomials: dict[Place, Polynomial] = {}
         for at in free:
             if at.key in POLYNOMIAL_SIGNS and len(self._params[at]):
-                self.polynomials[at] = self._polynomial(at, len(given))
+                self.polynomials[at] = self._polynomial(at, len(given), held_lags.get(at))
                 given.extend(self.polynomials[at].start())
         self.angles: dict[Place, int] = {}  # where each damping and period is in a point
         for at in free:
@@ -70,10 +74,35 @@ class Coordinates:
             for at, index in self.roots.items()
             if at.key in _DAMPED_VARIANCES and Place(at.position, "damping") in self.angles
         }
+        # The polynomials whose range a point can leave. An MA part may be held outside it.
+        self._walled = {
+            at: each
+            for at, each in self.polynomials.items()
+            if isinstance(each, PartlyHeldPolynomial)
+            and (at.key.endswith("ar") or each.are_in_range(self.given[None]).item())
+        }
 
-    def _polynomial(self, at: Place, first: int) -> WholePolynomial:
+    def _polynomial(self, at: Place, first: int, held: Mask | None) -> Polynomial:
         given = self._params[at]
-        return WholePolynomial(first + np.arange(len(given)), POLYNOMIAL_SIGNS[at.key], given)
+        sign = POLYNOMIAL_SIGNS[at.key]
+        if held is None:
+            return WholePolynomial(first + np.arange(len(given)), sign, given)
+        return PartlyHeldPolynomial(first + np.arange(np.count_nonzero(~held)), sign, given, ~held)
+
+    @property
+    def has_walls(self) -> bool:
+        return bool(self._walled)
+
+    def are_valid(self, points: Array) -> Mask:
+        return np.all([each.are_in_range(points) for each in self._walled.values()], axis=0)
+
+    def open_ma_walls(self) -> None:
+        """Let partly held MA parts cease to be invertible, which leaves the likelihood exact.
+
+        A free polynomial has an invertible twin of the same likelihood. The twin of a partly held
+        one has other held coefficients, so the likelihood may go on rising through the wall.
+        """
+        self._walled = {at: each for at, each in self._walled.items() if at.key.endswith("ar")}
 
     def period_range(self, at: Place) -> tuple[float, float]:
         return period_range(self._components[at.position])

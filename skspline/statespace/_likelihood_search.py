@@ -1,6 +1,6 @@
 """Where the maximum of a structural model's likelihood lies, among its local ones."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from ._coordinates import Coordinates
 from ._guesses import hannan_rissanen
 from ._kinds import Component
 from ._matrices import join
-from ._polynomials import WholePolynomial
+from ._polynomials import Polynomial, WholePolynomial
 from ._probes import Probes
 from ._results import predict_observations
 from ._template import Place, Template, Trials, shock_cov
@@ -53,13 +53,14 @@ class LikelihoodSearch:
         y: Array,
         diffuse: Array,
         max_iterations: int | None,
+        held_lags: Mapping[Place, Mask] | None = None,
     ) -> None:
         self._max_iterations = max_iterations
         self._components = components
         self._y = y
         self._diffuse = diffuse  # the factor of the initial state's diffuse covariance
         self._n_observed = max(int(np.count_nonzero(~np.isnan(y))), 1)
-        self._coordinates = Coordinates(components, free, ~np.isnan(y[:, 0, 0]))
+        self._coordinates = Coordinates(components, free, held_lags or {}, ~np.isnan(y[:, 0, 0]))
         self._given = self._coordinates.given
         self._scale_is_free = self._coordinates.scale_is_free
         # What `_measure_data` finds: the variances on y's scale, and the objective near them.
@@ -129,8 +130,13 @@ class LikelihoodSearch:
             self._latest = (key, self._run(*self._system(point)))
         return self._latest[1]
 
+    def _is_invalid(self, point: Array) -> bool:
+        return self._coordinates.has_walls and not self._coordinates.are_valid(point[None]).item()
+
     def objective(self, point: Array) -> float:
         """Minus the log-likelihood of an observation."""
+        if self._is_invalid(point):
+            return np.inf
         filtered = self._filter(point)
         # Near a unit root, rounding can leave a variance of zero, and the filter skips that term.
         if filtered.n_terms < self._n_terms:
@@ -154,6 +160,8 @@ class LikelihoodSearch:
         """The objective at the best common factor on the variances, if that is free."""
         if not self._scale_is_free:
             return self.objective(point)
+        if self._is_invalid(point):
+            return np.inf
         filtered = self._filter(point)
         if filtered.n_terms < self._n_terms:
             return np.inf
@@ -161,6 +169,14 @@ class LikelihoodSearch:
 
     def _quick_profiles(self, points: Array) -> Array:
         """`_profile` at each of the points, less a constant, by Chandrasekhar's recursions."""
+        if not self._coordinates.has_walls:
+            return self._quick_valid_profiles(points)
+        values = np.full(len(points), np.inf)
+        if (valid := self._coordinates.are_valid(points)).any():
+            values[valid] = self._quick_valid_profiles(points[valid])
+        return values
+
+    def _quick_valid_profiles(self, points: Array) -> Array:
         assert self._template is not None and self._gains is not None
         trials = self._trials(self._template, points)
         z = self._template.design[0, 0]
@@ -196,9 +212,7 @@ class LikelihoodSearch:
             return np.array([self._climb(*each) for each in zip(points, moving)])
         return descend_abreast(self._quick_profiles, points, moving, self._max_iterations)
 
-    def _arma_parts(
-        self, ar_key: str, ma_key: str
-    ) -> Iterator[tuple[WholePolynomial, WholePolynomial]]:
+    def _arma_parts(self, ar_key: str, ma_key: str) -> Iterator[tuple[Polynomial, Polynomial]]:
         """Each component's free AR and MA polynomials, if it has either."""
         polynomials = self._coordinates.polynomials
         for position in sorted({at.position for at in polynomials if at.key in (ar_key, ma_key)}):
@@ -206,7 +220,7 @@ class LikelihoodSearch:
             ma = polynomials.get(Place(position, ma_key), _NO_LAGS)
             yield ar, ma
 
-    def _moment_guesses(self, ar: WholePolynomial, ma: WholePolynomial) -> Iterator[Array]:
+    def _moment_guesses(self, ar: Polynomial, ma: Polynomial) -> Iterator[Array]:
         """From the one-step errors of the model in which this part is white noise.
 
         For an ARIMA those are the differences, and for a regression its recursive residuals.
@@ -230,7 +244,7 @@ class LikelihoodSearch:
                     guess[part.indices] = part.near(partials)
                 yield guess
 
-    def _from_simpler_models(self, ar: WholePolynomial, ma: WholePolynomial) -> Iterator[Array]:
+    def _from_simpler_models(self, ar: Polynomial, ma: Polynomial) -> Iterator[Array]:
         """The best models with one lag less in the AR part, in the MA part, and in both.
 
         The last is the same model as any with a common factor in the two parts. Rival maxima lie
@@ -238,6 +252,8 @@ class LikelihoodSearch:
         """
         last_lags = [ar.indices[-1:], ma.indices[-1:]]
         (simpler,) = self._climb_all([self._given], held=[np.concatenate(last_lags)])
+        if self._is_invalid(simpler):  # the held coefficients need the last lag
+            return
         yield simpler
         if len(ar.given) and len(ma.given):
             yield from self._climb_all([simpler, simpler], held=last_lags)
@@ -247,8 +263,7 @@ class LikelihoodSearch:
         maxima = self._climb_all(_distinct(starts))
         if self._gains is not None:  # the exact filter judges each maximum only once
             with np.errstate(all="ignore"):
-                values = self._quick_profiles(maxima)
-            maxima = maxima[_first_of_each(values)]
+                maxima = maxima[_first_of_each(self._quick_profiles(maxima))]
         if len(maxima) == 1:
             return maxima[0]
         return min(maxima, key=lambda point: value_at(self._profile, point))
@@ -301,6 +316,7 @@ class LikelihoodSearch:
     def maximum(self, **options: Any) -> Optimum:
         """The best of the rough maxima, polished by `scipy.optimize.minimize` with `options`."""
         point = self._best_start()
+        self._coordinates.open_ma_walls()
         is_summit = not options and self._is_summit(point)
         higher, roots = self._probe(point)
         if is_summit and higher is None:

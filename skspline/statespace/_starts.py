@@ -8,7 +8,7 @@ from .._solver.kalman.blocks import to_partial
 from .._typing import Array
 from ._coordinates import USUAL_DAMPING, Coordinates
 from ._guesses import with_factor
-from ._polynomials import LARGEST_STARTING_PARTIAL, WholePolynomial
+from ._polynomials import LARGEST_STARTING_PARTIAL, PartlyHeldPolynomial, Polynomial
 from ._template import Place
 
 _N_PERIODS = 8  # from which a cycle is sought, evenly spaced in their logarithm
@@ -52,6 +52,11 @@ def scattered(coordinates: Coordinates) -> Array:
         return np.empty((0, size))
     starts = np.random.default_rng(0).uniform(-1, 1, (_N_SCATTERED, size))
     starts[:, coordinates.n_roots :] *= np.arcsin(LARGEST_STARTING_PARTIAL)
+    for part in coordinates.polynomials.values():
+        if isinstance(part, PartlyHeldPolynomial):
+            partials = np.zeros((_N_SCATTERED, len(part.given)))
+            partials[:, part.free] = np.sin(starts[:, part.indices])
+            starts[:, part.indices] = [part.near(each) for each in partials]
     return starts
 
 
@@ -87,7 +92,7 @@ def other_dampings(coordinates: Coordinates, point: Array, at: Place) -> Iterato
         yield start
 
 
-def common_factors(simpler: Array, ar: WholePolynomial, ma: WholePolynomial) -> Iterator[Array]:
+def common_factors(simpler: Array, ar: Polynomial, ma: Polynomial) -> Iterator[Array]:
     """A model with one lag less in both parts, times a factor in each that cancels the other."""
     for root in _COMMON_ROOTS:
         start = simpler.copy()

@@ -13,11 +13,11 @@ from .._typing import Array
 from .._warnings import InputWarning, warn, warns_once
 from ._estimation import warn_unless_converged
 from ._fitted_series import FittedSeries
+from ._fixed import estimated_names, free_places, held_lags, read_fixed, with_values
 from ._kinds import Component
 from ._likelihood_search import LikelihoodSearch
 from ._matrices import join
 from ._model import StateSpaceModel
-from ._parameters import check_parameter, check_together
 from ._parts import describe, name_parts, name_places, without_level
 from ._rows import read_rows, row_labels
 from ._structural_fit import StructuralFit
@@ -88,14 +88,7 @@ class StructuralModel(StateSpaceModel):
         return {name: self._components[position].params[key] for name, (position, key) in places}
 
     def _with_values(self, values: Mapping[str, Any]) -> "StructuralModel":
-        components = [each._replace(params=dict(each.params)) for each in self._components]
-        places = name_places(self._components)
-        for name, value in values.items():
-            position, key = places[name]
-            components[position].params[key] = check_parameter(value, key)
-        for component in components:
-            check_together(component)
-        return StructuralModel(*components)
+        return StructuralModel(*with_values(self._components, values))
 
     @warns_once
     def fit(
@@ -114,7 +107,9 @@ class StructuralModel(StateSpaceModel):
             skipped times count as missing; otherwise each row is one step.
         fixed : list of str or dict, default=()
             The names in `params` to hold at their present values, or a dict of the values to hold
-            them at. A variance of 0 is always held.
+            them at. A variance of 0 is always held. Single coefficients count from 0, as in
+            `estimates`: `{"ma[1]": 0, "ma[2]": 0}` leaves lags 1 and 4 of four. A moving-average
+            part that is partly held ceases to be invertible if its likelihood rises that way.
         step : str, offset or float, optional
             The time between steps, such as "MS" for months; by default it is read from y's dates. A
             number also says that an index of plain numbers is the time.
@@ -128,27 +123,23 @@ class StructuralModel(StateSpaceModel):
             The estimates by name in `params` and the `model` at them, with methods such as
             `summary`, `components` and `forecast`.
         """
-        current = self.params
-        fixed = [fixed] if isinstance(fixed, str) else fixed
-        if unknown := set(fixed) - set(current):
-            raise ValueError(
-                f"fixed names {sorted(unknown)}, but the parameters are {list(current)}."
-            )
+        names = read_fixed(self._components, fixed)
         if isinstance(fixed, Mapping):
-            return self._with_values(fixed).fit(y, list(fixed), step=step, **options)
+            return self._with_values(fixed).fit(y, names, step=step, **options)
         labels = row_labels(y)
         y, places = read_rows(y, step, self._stacks)
         loglike = self.loglike(y)  # refuses a y that does not suit the model
         _doubt_dates(self._components, labels)
-        free = [at for name, at in name_places(self._components).items() if name not in fixed]
+        free = free_places(self._components, names)
         _check_estimable(y, free)
         limit = (options.get("options") or {}).get("maxiter")
         centred = without_level(self._components, y).reshape(-1, 1, 1)
-        search = LikelihoodSearch(self._components, free, centred, self._start.A, limit)
-        estimated = estimated_names(self, fixed)
+        held = held_lags(self._components, names)
+        search = LikelihoodSearch(self._components, free, centred, self._start.A, limit, held)
+        estimated = estimated_names(self._components, names)
         series = FittedSeries(self._components, estimated, y.flatten(), places, labels, step)
         if not search.size:
-            return StructuralFit(self, current, loglike, True, series)
+            return StructuralFit(self, self.params, loglike, True, series)
 
         best = search.maximum(**options)
         warn_unless_converged(best)
@@ -193,13 +184,6 @@ def _doubt_dates(components: tuple[Component, ...], labels: pd.Index | None) -> 
                 "The regressors' dates are not those of y, and their rows were matched by "
                 "position. Reindex X to y's dates, or use skspline.StructuralRegressor.",
             )
-
-
-def estimated_names(model: StructuralModel, fixed: Collection[str]) -> list[str]:
-    """All but those that are `fixed` and the variances of 0."""
-    fixed = [fixed] if isinstance(fixed, str) else fixed
-    zeros = [name for name, value in model.params.items() if np.isscalar(value) and value == 0]
-    return [name for name in model.params if name not in (*fixed, *zeros)]
 
 
 def components_of(model: StructuralModel) -> tuple[Component, ...]:
