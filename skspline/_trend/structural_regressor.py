@@ -13,7 +13,8 @@ from .._stored.state import public
 from .._warnings import InputWarning, warn
 from ..statespace._components import local_level
 from ..statespace._fixed import estimated_names
-from ..statespace._kinds import Component
+from ..statespace._kinds import Component, column_labels
+from ..statespace._parameters import read_coef_var
 from ..statespace._structural_fit import StructuralFit
 from ..statespace._structural_model import StructuralModel, components_of
 from .base import TimeRegressor
@@ -45,6 +46,10 @@ class StructuralRegressor(TimeRegressor):
     step : float, str, offset or Timedelta, optional
         The time that one step of the model takes, such as "MS". By default it is found from the
         times.
+    coef_var : float, list of float or dict, default=0.0
+        The variance of a covariate's change of effect in one step: one for all, one for each, or a
+        dict by the names of some. With 0 the effect is constant. Otherwise it follows a random
+        walk, whose variance is estimated, as `price_coef_var` for a column `price`.
 
     Attributes
     ----------
@@ -61,7 +66,7 @@ class StructuralRegressor(TimeRegressor):
     residuals_ : ndarray of shape (n,)
         The data less the smoothed fit; NaN where y is missing.
     coef_ : ndarray of shape (n_covariates,)
-        The effect of one unit of each covariate.
+        The effect of one unit of each covariate; at the latest time if it varies.
     coef_std_ : ndarray of shape (n_covariates,)
         The standard errors of `coef_`; infinite where the data can't tell an effect.
     edf_ : float
@@ -103,11 +108,16 @@ class StructuralRegressor(TimeRegressor):
         fixed: Collection[str] = (),
         time_column: int | str = 0,
         step: Any = None,
+        coef_var: Any = 0.0,
     ) -> None:
         self.model = model
         self.fixed = fixed
         self.time_column = time_column
         self.step = step
+        self.coef_var = coef_var
+
+    def _from_state(self, state: dict[str, Any]) -> None:
+        super()._from_state({"coef_var": 0.0} | state)  # older pickles have none
 
     def fit(self, X: Any, y: Any = None) -> Self:  # type: ignore[override]
         """Fit the series y over the times in X. Rows have no weights.
@@ -134,8 +144,8 @@ class StructuralRegressor(TimeRegressor):
         Parameters
         ----------
         **params : dict
-            New values of `model`, `fixed`, `time_column` or `step`. A `model` is replaced whole:
-            nested names such as ``model__level_var`` are refused.
+            New values of `model`, `fixed`, `time_column`, `step` or `coef_var`. A `model` is
+            replaced whole: nested names such as ``model__level_var`` are refused.
 
         Returns
         -------
@@ -185,19 +195,29 @@ class StructuralRegressor(TimeRegressor):
             return None
         return [name for j, name in enumerate(self.feature_names_in_) if j != self._time_position]
 
+    def _coef_vars(self, rows: Observations, names: list[str] | None) -> dict[str, float]:
+        if len(rows.covariates):
+            return read_coef_var(self.coef_var, column_labels(len(rows.covariates), names))
+        if np.any(self.coef_var):
+            raise ValueError(
+                "coef_var has no effect without covariates. Give them as columns of X."
+            )
+        return {}
+
     def _fit_trend(self, rows: Observations, axis: TimeAxis) -> StructuralTrend:
         given = self._components()
         self._require_times(rows.steps[rows.seen], 2)
         self._check_grid(rows, axis)
         names = self._regressor_names()
         schedule = Schedule.of(rows, axis)
-        model = StructuralModel(*schedule.complete(given, names))
+        model = StructuralModel(*schedule.complete(given, names, self._coef_vars(rows, names)))
         fit = model.fit(schedule.y, self.fixed)
         assert isinstance(fit.model, StructuralModel)
-        found = zip(given, components_of(fit.model))
-        components = tuple(before._replace(params=after.params) for before, after in found)
+        found = components_of(fit.model)
+        components = tuple(old._replace(params=new.params) for old, new in zip(given, found))
+        coef_vars = found[-1].params if len(rows.covariates) else {}
         estimated = estimated_names(components_of(model), self.fixed)
-        trend = StructuralTrend(axis, rows, components, names, estimated)
+        trend = StructuralTrend(axis, rows, components, names, estimated, coef_vars)
         self.params_ = fit.params
         self.converged_ = fit.converged
         self.coef_, self.coef_std_ = trend.coefficients

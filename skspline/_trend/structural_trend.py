@@ -56,12 +56,16 @@ class Schedule:
         return self.spread_out(self.rows.y, np.nan)
 
     def complete(
-        self, components: tuple[Component, ...], names: list[str] | None
+        self,
+        components: tuple[Component, ...],
+        names: list[str] | None,
+        coef_vars: dict[str, float],
     ) -> tuple[Component, ...]:
         """With the regression on the covariates, and standing still between tied rows."""
         if len(self.rows.covariates):
             X = pd.DataFrame(self.spread_out(self.rows.covariates.T, 0.0), columns=names)
-            components = (*components, *components_of(regression(X)))
+            (effects,) = components_of(regression(X))
+            components = (*components, effects._replace(params=coef_vars))
         tied = np.diff(self.ticks, append=np.inf) == 0
         if not tied.any():
             return components
@@ -93,6 +97,7 @@ class StructuralTrend:
     components: tuple[Component, ...]  # as estimated, without the regression
     names: list[str] | None  # of the covariates
     estimated: list[str]
+    coef_vars: dict[str, float]  # the regression's parameters, as estimated
 
     def to_state(self) -> dict[str, Any]:
         return {
@@ -101,6 +106,7 @@ class StructuralTrend:
             "components": [each._asdict() for each in self.components],
             "names": self.names,
             "estimated": self.estimated,
+            "coef_vars": self.coef_vars,
         }
 
     @classmethod
@@ -111,10 +117,11 @@ class StructuralTrend:
             tuple(Component(**each) for each in state["components"]),
             state["names"],
             state["estimated"],
+            state.get("coef_vars", {}),  # older pickles have none
         )
 
     def _series_on(self, schedule: Schedule) -> FittedSeries:
-        components = schedule.complete(self.components, self.names)
+        components = schedule.complete(self.components, self.names, self.coef_vars)
         return FittedSeries(components, self.estimated, schedule.y, schedule.places)
 
     @cached_property

@@ -30,6 +30,10 @@ class StructuralForecaster(_Forecaster):
         name such as "ma[1]" holds one coefficient, counted from 0.
     step : float, str, offset or Timedelta, optional
         The time that counts as one step, such as "MS". By default it is found from y's index.
+    coef_var : float, list of float or dict, default=0.0
+        The variance of a covariate's change of effect in one step: one for all, one for each, or a
+        dict by the names of some. With 0 the effect is constant. Otherwise it follows a random
+        walk, whose variance is estimated, as `price_coef_var` for a column `price`.
 
     Attributes
     ----------
@@ -57,12 +61,20 @@ class StructuralForecaster(_Forecaster):
     _stored_parts = _STORED_PARTS | {"_trend": StructuralTrend}
 
     def __init__(
-        self, model: StructuralModel | None = None, fixed: Collection[str] = (), step: Any = None
+        self,
+        model: StructuralModel | None = None,
+        fixed: Collection[str] = (),
+        step: Any = None,
+        coef_var: Any = 0.0,
     ) -> None:
         self.model = model
         self.fixed = fixed
         self.step = step
+        self.coef_var = coef_var
         super().__init__()
+
+    def _from_state(self, state: dict[str, Any]) -> None:
+        super()._from_state({"coef_var": 0.0} | state)  # older pickles have none
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -11,9 +11,15 @@ from .._input.grid_rows import measure_times, warn_of_disorder
 from .._limits import MAX_ORDER
 from .._stored.state import public
 from .._warnings import warns_once
-from ._kinds import Component
+from ._kinds import Component, column_labels
 from ._model import MAX_STATES
-from ._parameters import check_parameter, check_together, read_coefficients, read_period_bounds
+from ._parameters import (
+    check_parameter,
+    check_together,
+    read_coef_var,
+    read_coefficients,
+    read_period_bounds,
+)
 from ._structural_model import StructuralModel
 
 
@@ -405,8 +411,8 @@ def arma(ar: Any = (), ma: Any = (), shock_var: float = 1.0) -> StructuralModel:
 
 @public("skspline.statespace")
 @warns_once
-def regression(X: Any) -> StructuralModel:
-    """Build the effect of regressors, whose constant coefficients are the states.
+def regression(X: Any, *, coef_var: Any = 0.0) -> StructuralModel:
+    """Build the effect of regressors, whose coefficients are the states.
 
     It has no intercept and no errors: add `constant` or a level, and `noise` or `arma`.
 
@@ -417,6 +423,10 @@ def regression(X: Any) -> StructuralModel:
         coefficients, each in units of y per unit of its regressor. Rows are matched to those of y
         by position, and `fit` warns if their dates differ; `skspline.StructuralRegressor` matches
         them by label.
+    coef_var : float, list of float or dict, default=0.0
+        The variance of a coefficient's change in one step: one for all, one for each column, or a
+        dict by the names of some. With 0 the coefficient is constant. Otherwise it follows a random
+        walk, and `fit` estimates the variance, which for a column `price` is `price_coef_var`.
 
     Returns
     -------
@@ -442,7 +452,9 @@ def regression(X: Any) -> StructuralModel:
         raise ValueError(f"X must have shape (n, k), not {X.shape}.")
     _check_states(X.shape[1] if X.ndim == 2 else 1, "Each column of X is one: give fewer.")
     check_values(X, "X", allow_nan=False)
-    return _component("regression", {"X": X.reshape(len(X), -1).copy(), **labels})
+    X = X.reshape(len(X), -1).copy()
+    params = read_coef_var(coef_var, column_labels(X.shape[1], labels["names"]))
+    return _component("regression", {"X": X, **labels}, **params)
 
 
 @public("skspline.statespace")

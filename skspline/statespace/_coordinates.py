@@ -26,6 +26,9 @@ def _even_variance(component: Component, key: str, seen: Mask) -> float:
     if component.kind == "cubic_spline" and key == "slope_var":
         gaps = component.settings["gaps"]
         return float(np.median(gaps[gaps > 0]) ** -3) if gaps.any() else 1.0
+    if component.kind == "regression":
+        column = component.settings["X"][:, component.varying_columns()[key]]
+        return float(1 / np.mean(np.broadcast_to(column, seen.shape)[seen] ** 2))
     return 1.0
 
 

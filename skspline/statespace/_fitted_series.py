@@ -104,12 +104,31 @@ class FittedSeries:
         return run_filter(system, start, self.y.reshape(-1, 1, 1), tracing=False).last
 
     def coefficients(self, roles: tuple[str, ...]) -> tuple[list[str], Array, Array]:
-        """The names, estimates and standard errors of the constant states with these roles."""
+        """The names, estimates and standard errors of the coefficients with these roles.
+
+        One that varies is given at the last step, and named as in "price[last]".
+        """
         parts = [part for part in self.parts if part.role in roles]
         states = [part.states.start for part in parts]
         last = self.next_state
-        std = np.sqrt(np.maximum(np.diag(last.P)[states], 0.0))
-        return [part.name for part in parts], last.a[states, 0], std
+        variances = np.diag(last.P)[states]
+        names = [part.name for part in parts]
+        for j, part in enumerate(parts):
+            if part.shock is not None and (shock_var := self._last_shock_var(part.shock)):
+                variances[j] -= shock_var  # the next state has had one shock more
+                names[j] += "[last]"
+        return names, last.a[states, 0], np.sqrt(np.maximum(variances, 0.0))
+
+    def _last_shock_var(self, shock: int) -> float:
+        return float(self.model.matrices()["state_cov"][-1, shock, shock])
+
+    def coefficient_paths(self) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Each regressor's coefficient at each step from all the data, and its standard error."""
+        smoothed = self.smoothed
+        states = {part.name: part.states.start for part in self.parts if part.role == "regressor"}
+        means = {name: smoothed.state[:, at] for name, at in states.items()}
+        variances = {name: smoothed.state_cov[:, at, at] for name, at in states.items()}
+        return means, {name: np.sqrt(np.maximum(each, 0.0)) for name, each in variances.items()}
 
     def future(self, h: int) -> tuple[TimeAxis, Array]:
         """The axis of the labels and the next steps on it. Rows without times count from 0."""

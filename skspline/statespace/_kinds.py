@@ -1,6 +1,6 @@
 """The matrices of each kind of component (Durbin and Koopman, 5.6)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,13 @@ class Component(NamedTuple):
     kind: str  # a key of _KINDS
     settings: dict[str, Any]  # what is never estimated, such as a period
     params: dict[str, Any]  # each is a polynomial's coefficients, "damping", "period" or a variance
+
+    def varying_columns(self) -> dict[str, int]:
+        """A regression's parameters, each with the column of X whose coefficient it moves."""
+        if self.kind != "regression":
+            return {}
+        columns = _varying_columns(self.settings["X"], self.settings.get("names"), self.params)
+        return dict(zip(self.params, columns))
 
     def matrices(self) -> dict[str, Array]:
         """The setting "tied" marks the rows whose next row is at the same time."""
@@ -223,14 +230,31 @@ def _arima(d: int, ar: Array, ma: Array, shock_var: float) -> dict[str, Array]:
     )
 
 
-def _regression(X: Array, names: list[str] | None = None, dates: Any = None) -> dict[str, Array]:
-    """`names` only label the results, and `dates` are checked against those of y."""
-    n_columns = X.shape[1]
+def column_labels(n_columns: int, names: list[str] | None) -> list[str]:
+    return names or [f"x{j}" for j in range(n_columns)]
+
+
+def coef_var_key(label: str) -> str:
+    """The parameter that a regressor has if its coefficient varies."""
+    return f"{label}_coef_var"
+
+
+def _varying_columns(X: Array, names: list[str] | None, keys: Collection[str]) -> list[int]:
+    """The column of X to which each of a regression's parameters belongs."""
+    possible = [coef_var_key(label) for label in column_labels(X.shape[1], names)]
+    return [possible.index(key) for key in keys]
+
+
+def _regression(
+    X: Array, names: list[str] | None = None, dates: Any = None, **coef_vars: float
+) -> dict[str, Array]:
+    """Only the coefficients in `coef_vars` have shocks. `dates` are checked against those of y."""
+    identity = np.eye(X.shape[1])
     return _matrices(
         design=X[:, None],
-        transition=np.eye(n_columns),
-        selection=np.empty((n_columns, 0)),
-        state_cov=np.empty((0, 0)),
+        transition=identity,
+        selection=identity[:, _varying_columns(X, names, coef_vars)],
+        state_cov=np.diag(list(coef_vars.values())),
     )
 
 

@@ -1,13 +1,15 @@
 """Checking the value that is given for a component's parameter."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._input.checks import check_number, to_float
 from .._typing import Array
 from .._warnings import InputWarning, warn
-from ._kinds import Component
+from ._kinds import Component, coef_var_key
 from ._model import MAX_STATES
 from ._template import POLYNOMIAL_SIGNS
 
@@ -41,6 +43,36 @@ def period_range(component: Component) -> tuple[float, float]:
     """The shortest and longest period of a cycle."""
     shortest, longest = component.settings.get("period_bounds", (SHORTEST_PERIOD, np.inf))
     return shortest, longest
+
+
+def _by_column(coef_var: Any, labels: list[str]) -> list[Any]:
+    if isinstance(coef_var, pd.Series) and coef_var.index.inferred_type == "string":
+        coef_var = coef_var.to_dict()
+    if isinstance(coef_var, Mapping):
+        if unknown := [name for name in coef_var if name not in labels]:
+            raise ValueError(f"coef_var names {unknown}, but the regressors are {labels}.")
+        return [coef_var.get(label, 0.0) for label in labels]
+    values = np.array(coef_var, dtype=object)
+    if values.shape not in ((), (len(labels),)):
+        raise ValueError(
+            f"coef_var must be a number, or one for each of the {len(labels)} regressors, not "
+            f"{coef_var!r}."
+        )
+    return list(np.broadcast_to(values, len(labels)))
+
+
+def read_coef_var(coef_var: Any, labels: list[str]) -> dict[str, float]:
+    """The parameters of a regression on these columns: a variance for each that is not 0."""
+    params = {}
+    for label, value in zip(labels, _by_column(coef_var, labels)):
+        if variance := check_number(value, "coef_var", 0, np.inf, "[)"):
+            if labels.count(label) > 1:
+                raise ValueError(
+                    f"Several regressors are named {label!r}, so their coef_var would have one "
+                    "name. Rename them."
+                )
+            params[coef_var_key(label)] = variance
+    return params
 
 
 def check_parameter(value: Any, key: str) -> Array | float:

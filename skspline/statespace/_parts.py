@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ._kinds import Component
+from ._kinds import Component, column_labels
 from ._template import Place
 
 _BY_ROW = ("X", "names", "gaps", "tied")
@@ -55,8 +55,7 @@ def name_places(components: tuple[Component, ...]) -> dict[str, Place]:
 
 
 def regressor_names(component: Component) -> list[str]:
-    n_columns = component.settings["X"].shape[1]
-    return component.settings.get("names") or [f"x{j}" for j in range(n_columns)]
+    return column_labels(component.settings["X"].shape[1], component.settings.get("names"))
 
 
 def _role(component: Component) -> str:
@@ -75,8 +74,9 @@ def _parts(components: tuple[Component, ...]) -> Iterator[Part]:
         settings = component.settings
         role = _role(component)
         if role == "regression":
-            for at, name in enumerate(regressor_names(component), state):
-                yield Part(name, "regressor", slice(at, at + 1), None)
+            shocks = {j: at for at, j in enumerate(component.varying_columns().values(), shock)}
+            for j, name in enumerate(regressor_names(component)):
+                yield Part(name, "regressor", slice(state + j, state + j + 1), shocks.get(j))
         elif role == "level":
             for j, name in enumerate(("level", "slope")[:n_states]):
                 yield Part(name, name, slice(state + j, state + j + 1), shock + j)
@@ -105,10 +105,15 @@ def without_level(components: tuple[Component, ...], y: Array) -> Array:
 
 def describe(component: Component) -> str:
     """As a call of its builder, without the data that it holds."""
+    if component.kind == "regression":
+        labels = regressor_names(component)
+        varying = component.varying_columns().items()
+        coef_var = {labels[column]: component.params[key] for key, column in varying}
+        return f"regression(..., coef_var={coef_var})" if coef_var else "regression(...)"
     settings = {key: each for key, each in component.settings.items() if key not in _BY_ROW}
     if component.kind == "seasonal_arima" and "seasonal_ar" not in component.params:
         del settings["period"]
     arguments = (settings | component.params).items()
     listed = ", ".join(f"{key}={np.asarray(each).tolist()}" for key, each in arguments)
     builder = "arima" if component.kind == "seasonal_arima" else component.kind
-    return f"{builder}({'...' if builder == 'regression' else listed})"
+    return f"{builder}({listed})"
