@@ -12,6 +12,7 @@ from .._stored.state import public
 from .._typing import Array
 from .._warnings import InputWarning, warn, warns_once
 from ._estimation import warn_unless_converged
+from ._fit_warnings import doubt_estimates
 from ._fitted_series import FittedSeries
 from ._fixed import estimated_names, free_places, held_lags, read_fixed, with_values
 from ._kinds import Component
@@ -144,6 +145,7 @@ class StructuralModel(StateSpaceModel):
         best = search.maximum(**options)
         warn_unless_converged(best)
         model = StructuralModel(*search.components_at(best.point))
+        doubt_estimates(model._components, free, series.y)
         series = replace(series, components=model._components)
         return StructuralFit(
             model, model.params, search.loglike(best.point), best.converged, series

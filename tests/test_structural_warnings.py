@@ -1,0 +1,67 @@
+"""A structural fit warns of estimates that have lost their meaning, and of no others."""
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from skspline import FitWarning, StructuralRegressor
+from skspline import statespace as ss
+
+pytestmark = pytest.mark.filterwarnings("error::skspline.FitWarning")
+
+TIMES = np.arange(100)
+
+
+def noise(seed=0):
+    return np.random.default_rng(seed).normal(size=len(TIMES))
+
+
+def wave(period):
+    return 3 * np.cos(2 * np.pi * TIMES / period) + 0.3 * noise()
+
+
+@pytest.mark.parametrize(
+    "fit", [lambda model, y: model.fit(y), lambda model, y: StructuralRegressor(model).fit(y)]
+)
+def test_a_unit_root_names_differencing(fit):
+    with pytest.warns(FitWarning, match=r"ar ended at a unit root.*arima\(d=1\)") as caught:
+        fit(ss.constant() + ss.arma([0]), (0.5 + noise()).cumsum())
+    assert len(caught) == 1
+
+
+def test_a_seasonal_unit_root_names_seasonal_differencing():
+    with pytest.warns(FitWarning, match="seasonal_ar ended.*seasonal_d"):
+        ss.arima(d=0, seasonal_ar=[0], period=4).fit(np.tile([90, -40, 20, -70], 25) + noise())
+
+
+def test_a_root_that_is_cancelled_names_fewer_lags():
+    with pytest.warns(FitWarning, match="cancels it: use fewer lags"):
+        ss.arma([0], [0]).fit(5 + noise())
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_persistent_stationary_series_is_no_unit_root(seed):
+    (ss.constant() + ss.arma([0])).fit(lfilter([1], [1, -0.85], noise(seed)))
+
+
+def test_what_is_held_is_not_doubted():
+    (ss.arma([0.999999]) + ss.cycle(500)).fit(wave(10), ["ar", "period"])
+
+
+@pytest.mark.parametrize(
+    ("period", "bounds", "fault"),
+    [
+        (2.2, None, "change of sign"),
+        (400, None, "longer than the 100"),
+        (20, (6, 18), "on a bound"),
+    ],
+)
+def test_a_degenerate_period_names_its_bounds(period, bounds, fault):
+    with pytest.warns(FitWarning, match=f"{fault}.*period_bounds"):
+        (ss.cycle(10, period_bounds=bounds) + ss.noise()).fit(wave(period))
+
+
+@pytest.mark.parametrize(("period", "bounds"), [(3, None), (40, None), (2.2, (2.1, 12))])
+def test_a_period_that_the_data_show_is_not_doubted(period, bounds):
+    fit = (ss.cycle(10, period_bounds=bounds) + ss.noise()).fit(wave(period))
+    assert fit.params["period"] == pytest.approx(period, rel=0.02)
