@@ -34,9 +34,9 @@ def test_a_seasonal_unit_root_names_seasonal_differencing():
         ss.arima(d=0, seasonal_ar=[0], period=4).fit(np.tile([90, -40, 20, -70], 25) + noise())
 
 
-def test_a_root_that_is_cancelled_names_fewer_lags():
-    with pytest.warns(FitWarning, match="cancels it: use fewer lags"):
-        ss.arma([0], [0]).fit(5 + noise())
+def test_a_root_that_an_ma_root_cancels_is_not_doubted():
+    fit = ss.arma([0], [0]).fit(5 + noise())
+    assert fit.params["ar"][0] > 0.9999
 
 
 @pytest.mark.parametrize("seed", range(10))

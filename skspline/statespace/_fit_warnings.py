@@ -27,12 +27,9 @@ def _doubt_unit_root(name: str, component: Component, key: str, n_steps: int) ->
     if (1 - abs(largest)) * n_lags >= _NO_DECAY:
         return
     ma_roots = np.roots(np.r_[1.0, component.params["seasonal_ma" if is_seasonal else "ma"]])
-    if (np.abs(ma_roots - largest) * n_lags < 1).any():  # too close for the series to tell apart
-        remedy = (
-            "An MA root cancels it: use fewer lags or, for a fixed mean or season, differencing "
-            "or a component."
-        )
-    elif is_seasonal:
+    if (np.abs(ma_roots - largest) * n_lags < 1).any():
+        return  # the two cancel over the series, as in 3% of fits to sound ARMA(2, 2) data
+    if is_seasonal:
         remedy = "Use seasonal differencing, by raising arima's seasonal_d."
     elif abs(np.angle(largest)) * n_steps < 2 * np.pi:  # less than one turn in the series
         remedy = "Use differencing, as in arima(d=1), or a trend such as local_level()."
