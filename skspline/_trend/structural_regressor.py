@@ -198,7 +198,7 @@ class StructuralRegressor(TimeRegressor):
     def _coef_vars(self, rows: Observations, names: list[str] | None) -> dict[str, float]:
         if len(rows.covariates):
             return read_coef_var(self.coef_var, column_labels(len(rows.covariates), names))
-        if np.any(self.coef_var):
+        if np.any(np.asarray(self.coef_var, dtype=object) != 0):
             raise ValueError(
                 "coef_var has no effect without covariates. Give them as columns of X."
             )
