@@ -79,6 +79,13 @@ def test_a_spline_in_any_unit_of_time(seasons):
         assert found["slope_var"] * unit**3 == pytest.approx(expected["slope_var"], rel=1e-4)
 
 
+def test_a_variance_held_far_too_low_leaves_least_squares(walk):
+    changes = np.diff(walk)
+    fit = ss.arma([0], shock_var=1e-12).fit(changes, ["shock_var"])
+    expected = changes[1:] @ changes[:-1] / (changes[1:-1] @ changes[1:-1])
+    assert fit.params["ar"][0] == pytest.approx(expected, abs=1e-6)
+
+
 @pytest.mark.parametrize("root", [0.0, 1e-7, 1e7])
 def test_a_climb_goes_on_from_a_root_without_a_gradient(walk, monkeypatch, root):
     monkeypatch.setattr(LikelihoodSearch, "_highest", lambda self, starts: np.array([root]))

@@ -310,8 +310,10 @@ class LikelihoodSearch:
         start = self._coordinates.change_units(start, roots)
         self._fit_scale(start)
         usual = self._usual_value
-        best = minimise_from(lambda point: self.objective(point) - usual, [start], **options)
-        return best._replace(value=best.value + usual)
+        # The optimiser expects values of order 1, which a variance held far too low exceeds.
+        size = max(np.nan_to_num(value_at(self.objective, start) - usual, posinf=1.0), 1.0)
+        best = minimise_from(lambda at: (self.objective(at) - usual) / size, [start], **options)
+        return best._replace(value=best.value * size + usual)
 
     def maximum(self, **options: Any) -> Optimum:
         """The best of the rough maxima, polished by `scipy.optimize.minimize` with `options`."""
