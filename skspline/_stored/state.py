@@ -151,8 +151,8 @@ class Stored:
     def __copy__(self) -> Self:
         """It shares arrays and options, but not the private parts, which an update may change."""
         duplicate = object.__new__(type(self))
-        state = self.__getstate__()
+        state: Any = self.__getstate__()
         if isinstance(state, dict):
-            state = copy.copy(_AsPlainData(type(self), state))
+            state = copy.copy(_AsPlainData(type(self), state))  # which opens it
         duplicate.__setstate__(state)
         return duplicate

@@ -39,7 +39,7 @@ def smooth(
     from_fixed = joint.copy()
     means = []
     variances = []
-    for group in groups(family.size, *rows.loadings.shape, len(covariates)):
+    for group in groups(family.size, len(rows.gaps), family.n_states, len(covariates)):
         models = family.take(group)
         gains = Gains.of(models, rows, models.prior_covariance(), with_last=False)
         columns = np.concatenate([y[group, None], np.tile(fixed, (models.size, 1, 1))], axis=1)

@@ -109,7 +109,7 @@ class AveragedTrend:
         family = self.ensemble.family
         parts = [
             filter_series(gains_after_first(family.take(group), rows), versions, covariates).states
-            for group in groups(family.size, *rows.loadings.shape, len(covariates))
+            for group in groups(family.size, len(rows.gaps), family.n_states, len(covariates))
         ]
         return States.join(parts)
 
