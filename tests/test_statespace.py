@@ -12,8 +12,8 @@ from twins import kriging, relative_error, wavy
 
 from skspline import CubicSplineForecaster, WhittakerRegressor, hp_filter
 from skspline import statespace as ss
-from skspline._solver.kalman import augmented
 from skspline._solver.kalman import recursions as kalman
+from skspline._solver.kalman.filter_kernel import STAY_AUGMENTED
 
 sm = optional("statsmodels.api")
 
@@ -132,12 +132,12 @@ def test_local_linear_trend_closed_form(method):
 def test_intermediate_closed_forms():
     s, a, b, y = 2.0, 0.3, 0.7, np.array([1.5, 4.0])
     model = ss.local_linear_trend(s * a, s * b, s)
-    trace = kalman.run_filter(model._system, model._start, y[:, None, None]).trace
-    close(trace.a[1, :, 0], [y[0], 0], 1e-14)
-    close(trace.P[1], s * np.diag([1 + a, b]), 1e-14)
-    close(trace.A[1] @ trace.A[1].T, np.ones((2, 2)), 1e-14)
-    given = augmented.Augmented.run(model._system, model._start, y[:, None, None]).given_delta.trace
-    close(given.a[2], np.array([[a * y[1], 1, 2 + a], [0, 0, 1 + a]]) / (1 + a), 1e-14)
+    filtered = kalman.run_filter(
+        model._system, model._start, y[:, None, None], True, STAY_AUGMENTED
+    )
+    given = filtered.trace
+    means = np.hstack([given.a[2], given.A[2] @ filtered.equations.origin.T])
+    close(means, np.array([[a * y[1], 1, 2 + a], [0, 0, 1 + a]]) / (1 + a), 1e-14)
     close(given.P[2], s * np.array([[a + a / (1 + a) + b, b], [b, 2 * b]]), 1e-14)
     # Rosenberg's estimate, whose covariance is the inverse of the book's S.
     mean, cov = model.estimate_initial_state(y)
@@ -269,7 +269,7 @@ def test_tiny_variances_stay_positive(rng, method, obs_var):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(("gap", "tolerance"), [(100, 1e-8), (3000, 1e-5)])
+@pytest.mark.parametrize(("gap", "tolerance"), [(100, 1e-10), (3000, 1e-10), (10_000, 1e-10)])
 def test_long_gaps_keep_their_variances(rng, method, gap, tolerance):
     y = np.r_[np.full(gap, np.nan), wavy(rng, 60), np.full(gap, np.nan), wavy(rng, 60)]
     times = np.arange(len(y))[:, None]

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from skspline import _memory
 from skspline import statespace as ss
-from skspline._solver.kalman import recursions, stretches
+from skspline._solver.kalman import recursions
 from skspline._solver.tuning.abreast import descend_abreast
 from skspline.statespace._likelihood_search import LikelihoodSearch
 from skspline.statespace._structural_model import StructuralModel
@@ -60,13 +60,13 @@ def test_stretches_equal_one_pass(rng, monkeypatch, period):
     y = rng.normal(size=300).cumsum()
     y[100:180] = np.nan
     model = ss.cubic_spline(rng.uniform(0.5, 2, 300).cumsum(), 0.1) + ss.seasonal(period)
-    monkeypatch.setattr(stretches, "STRETCH_NUMBERS", 10**9)
+    monkeypatch.setattr(recursions, "STRETCH_NUMBERS", 10**9)
     whole = model.smooth(y)
     ahead = model.forecast(y[:250], 50, "augmented")
     filtered = model.filter(y)
     draws = model.simulate(y, 3, random_state=0)
-    monkeypatch.setattr(stretches, "_SHORTEST", 2)
-    monkeypatch.setattr(stretches, "STRETCH_NUMBERS", 20 * (period + 1) ** 2)
+    monkeypatch.setattr(recursions, "_SHORTEST", 2)
+    monkeypatch.setattr(recursions, "STRETCH_NUMBERS", 20 * (period + 1) ** 2)
     monkeypatch.setattr(recursions, "_WORK_AT_ONCE", 10**4)
     assert_same(model.smooth(y), whole, 1e-9)
     assert_same(model.filter(y), filtered)
@@ -114,21 +114,20 @@ def test_little_is_held_beyond_the_result(rng, call):
 
 
 @pytest.mark.parametrize("call", ["filter", "smooth"])
-def test_the_memory_guard_counts_what_the_augmented_method_holds(rng, monkeypatch, call):
+def test_the_memory_guard_counts_what_is_held(rng, monkeypatch, call):
     run = getattr(ss.local_level() + ss.seasonal(30), call)
-    y = rng.normal(size=1000)
-    run(y[:60], "augmented")
+    y = rng.normal(size=30_000)
+    run(y[:60])
     tracemalloc.start()
-    run(y, "augmented")
+    run(y)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    monkeypatch.setattr(_memory, "_ALWAYS_FITS", 0)
     monkeypatch.setattr(_memory, "_SPARE", 0)
     monkeypatch.setattr(_memory, "memory_left", lambda: 1.2 * peak)
-    run(y, "augmented")
+    run(y)
     monkeypatch.setattr(_memory, "memory_left", lambda: 0.8 * peak)
-    with pytest.raises(ValueError, match='GB of memory.*method="exact"'):
-        run(y, "augmented")
+    with pytest.raises(ValueError, match="GB of memory.*fewer times"):
+        run(y)
 
 
 def test_descents_abreast_reach_the_minima_of_their_own_basins():

@@ -11,14 +11,13 @@ import pandas as pd
 from .._input.indexes import read_index
 from .._input.time_axis import TimeAxis
 from .._limits import MAX_DENSE
-from .._solver.kalman.blocks import block_diagonal
-from .._solver.kalman.filter_kernel import Belief, System
-from .._solver.kalman.recursions import balance, resume_filter, run_filter
-from .._solver.kalman.stretches import filter_in_stretches
+from .._solver.kalman.filter_kernel import STAY_AUGMENTED, Belief, System, Trace
+from .._solver.kalman.joint import joint_covariance
+from .._solver.kalman.recursions import collapsed, filter_in_stretches, in_columns, run_filter
 from .._typing import Array, Index
 from ._kinds import Component
 from ._matrices import join
-from ._model import MAX_STATES, StateSpaceModel
+from ._model import StateSpaceModel
 from ._parts import Part, name_parts
 from ._results import Moments, SmootherResult
 
@@ -38,22 +37,6 @@ def _untimed(component: Component) -> Component:
     if "X" in settings:
         settings["X"] = np.zeros_like(settings["X"][:1])
     return component._replace(settings=settings)
-
-
-def _with_still_states(system: System, count: int) -> System:
-    return System(
-        Z=np.pad(system.Z, [(0, 0), (0, 0), (0, count)]),
-        H=system.H,
-        T=block_diagonal(system.T, np.eye(count)[None]),
-        V=block_diagonal(system.V, np.zeros((1, count, count))),
-    )
-
-
-def _with_copies(belief: Belief, loadings: Array) -> Belief:
-    """With a new state for each of these combinations of the first ones."""
-    size = len(belief.P)
-    copying = np.vstack([np.eye(size), np.pad(loadings, [(0, 0), (0, size - loadings.shape[1])])])
-    return Belief(copying @ belief.a, copying @ belief.P @ copying.T, copying @ belief.A)
 
 
 def project(loadings: Array, mean: Array, cov: Array) -> Moments:
@@ -107,7 +90,7 @@ class FittedSeries:
         """The names, estimates and standard errors of the constant states with these roles."""
         parts = [part for part in self.parts if part.role in roles]
         states = [part.states.start for part in parts]
-        last = self.next_state
+        last = collapsed(self.next_state)
         std = np.sqrt(np.maximum(np.diag(last.P)[states], 0.0))
         return [part.name for part in parts], last.a[states, 0], std
 
@@ -145,59 +128,56 @@ class FittedSeries:
         design[:, [p.states.start for p in self.parts if p.role == "regressor"]] = regressors
         return design
 
-    def _stretches(self, n_steps: int) -> Iterator[tuple[int, Array, Array]]:
-        """The first step of each stretch after the sample, with its states' moments."""
-        missing = np.broadcast_to(np.nan, (n_steps, 1, 1))
-        for first, _, part in filter_in_stretches(self._one_step, self.next_state, missing):
-            yield first, part.trace.a[:-1, :, 0], part.trace.P[:-1]
+    def _stretches(self, belief: Belief, n_steps: int) -> Iterator[tuple[int, Trace]]:
+        """The first step of each stretch after the sample, with its trace from a proper belief."""
+        missing = np.broadcast_to(np.nan, (n_steps, 1, belief.a.shape[1]))
+        for first, _, part in filter_in_stretches(self._one_step, belief, missing):
+            yield first, part.trace
 
     def ahead(self, steps: Index, loadings: Array) -> Moments:
         """Means and variances of combinations of the state. Step 0 is the first after the data."""
         mean = np.empty(len(steps))
         variance = np.empty(len(steps))
-        for first, states, covs in self._stretches(int(steps.max()) + 1):
-            rows = np.flatnonzero((steps >= first) & (steps < first + len(states)))
-            within = steps[rows] - first
-            mean[rows], variance[rows] = project(loadings[rows], states[within], covs[within])
+        for first, trace in self._stretches(in_columns(self.next_state), int(steps.max()) + 1):
+            rows = np.flatnonzero((steps >= first) & (steps < first + len(trace.v)))
+            columns = trace.a[steps[rows] - first]
+            found = project(loadings[rows], columns[..., 0], trace.P[steps[rows] - first])
+            of_start = np.einsum("ti,tiq->tq", loadings[rows], columns[..., 1:])
+            mean[rows] = found.mean
+            variance[rows] = found.cov + (of_start**2).sum(axis=1)
         return Moments(mean, variance)
 
     def covariance(self, places: Index, loadings: Array) -> Array:
         """Of combinations of the state with one another. Place 0 is the first step of y."""
-        if places.min() >= len(self.y):
-            return self._covariance_ahead(places - len(self.y), loadings)
-        if len(places) > MAX_STATES:
+        if len(places) > MAX_DENSE:
             raise ValueError(
-                f"A covariance with past times is limited to {MAX_STATES:,} times, not "
-                f"{len(places):,}."
+                f"A covariance is limited to {MAX_DENSE:,} times, not {len(places):,}."
             )
-        # Each combination is copied, at its time, to a state that never moves again.
-        n = len(self.y)
-        n_states = loadings.shape[1]
-        system, start = system_of(self.components)
-        belief, _ = balance(system, start, n)
-        done = 0
-        for stop in np.union1d(places, [n]).tolist():
-            if stop > done:
-                after = done >= n
-                stretch = self._one_step if after else system.between(done, stop)
-                y = np.full(stop - done, np.nan) if after else self.y[done:stop]
-                stretch = _with_still_states(stretch, len(belief.P) - n_states)
-                belief = resume_filter(stretch, belief, y.reshape(-1, 1, 1), tracing=False).last
-            belief = _with_copies(belief, loadings[places == stop])
-            done = stop
-        states = n_states + np.argsort(np.argsort(places, kind="stable"))
-        return belief.P[np.ix_(states, states)]
+        first = len(self.y) if places.min() >= len(self.y) else 0
+        order = np.argsort(places, kind="stable")
+        stretches = self._spread_of_start(first, int(places.max()) + 1)
+        joint = joint_covariance(stretches, places[order] - first, loadings[order])
+        back = np.argsort(order)
+        return joint[np.ix_(back, back)]
 
-    def _covariance_ahead(self, steps: Index, loadings: Array) -> Array:
-        if len(steps) > MAX_DENSE:
-            raise ValueError(f"A covariance is limited to {MAX_DENSE:,} times, not {len(steps):,}.")
-        joint = np.zeros((len(steps), len(steps)))
-        carried = np.zeros_like(loadings)  # each earlier combination's covariance with the state
-        for first, _, covs in self._stretches(int(steps.max()) + 1):
-            for step, cov in enumerate(covs, first):
-                now = steps == step
-                carried[now] = loadings[now] @ cov
-                joint[now] = loadings[now] @ carried.T
-                joint[:, now] = joint[now].T
-                carried = carried @ self._one_step.T[0].T
-        return joint
+    def _spread_of_start(self, first: int, stop: int) -> Iterator[tuple[System, Trace]]:
+        """The filter that `joint_covariance` takes, from the first step or from the sample's end.
+
+        A column of zeros is added, as the filter needs a data set even if no state is diffuse.
+        """
+        if first:
+            belief = in_columns(self.next_state)
+            belief = belief._replace(a=np.pad(belief.a[:, 1:], [(0, 0), (0, 1)]))
+        else:
+            system, start = system_of(self.components)
+            y = self.y.reshape(-1, 1, 1)
+            equations = run_filter(system, start, y, False, STAY_AUGMENTED).equations
+            factor = equations.origin @ equations.estimate()[1]
+            belief = Belief.proper(np.pad(factor, [(0, 0), (0, 1)]), start.P)
+            zeros = np.broadcast_to(0 * y, (len(y), 1, belief.a.shape[1]))
+            for _, part, filtered in filter_in_stretches(system, belief, zeros):
+                belief = filtered.last
+                yield part, filtered.trace
+        if stop > len(self.y):
+            for _, trace in self._stretches(belief, stop - len(self.y)):
+                yield self._one_step, trace

@@ -9,23 +9,20 @@ from .._input.checks import check_choice, check_integer, check_values, random_ge
 from .._input.grid_rows import GridRows
 from .._limits import MAX_HORIZON
 from .._memory import check_memory
-from .._solver.kalman.augmented import Augmented, filter_and_collapse
-from .._solver.kalman.filter_kernel import Belief, System
+from .._solver.kalman.equations import StartEffect
+from .._solver.kalman.filter_kernel import COLLAPSE, STAY_AUGMENTED, Belief, System
 from .._solver.kalman.recursions import (
     Filtered,
-    Smoothed,
-    balance,
+    collapsed,
+    filter_in_stretches,
     propagate,
     run_filter,
     square_root,
-)
-from .._solver.kalman.stretches import (
-    filter_in_stretches,
-    smooth_in_stretches,
-    smoothed_means,
     stretch_length,
 )
+from .._solver.kalman.smoothing import Smoothed, smooth_in_stretches, smoothed_means
 from .._typing import Array
+from .._warnings import FitWarning, warn
 from ._results import (
     FilterResult,
     Moments,
@@ -40,13 +37,14 @@ from ._results import (
 )
 from ._rows import at_rows, read_rows, result_at_rows
 
-_METHODS = ("exact", "augmented")
+_METHODS = ("exact", "augmented")  # two names of the one filter, which is both
 _MAX_RECORDED = 10**9  # numbers in one result
-# Stacks of state covariances that are held at once: by a trace, by that and the smoother, and by
-# the augmented smoother.
-_FILTER_STACKS = 4
-_SMOOTHER_STACKS = 6
-_AUGMENTED_STACKS = 20
+_STRETCH_STACKS = 16  # of state covariances, that the filter and the smoother hold for one stretch
+# Collinear states magnify rounding errors by their standard errors' inflation, and those in their
+# covariance by its square. Past the first, that keeps under four digits. Past the second, the
+# states' separation may itself be rounding.
+_LOSES_DIGITS = 1e6
+_LOSES_ALL = 1e10
 _COPIES_OF_DRAWS = 5
 
 
@@ -107,77 +105,92 @@ class Inference:
         _check_size((len(y) + extra) * m * recorded)
         return GridRows(y.reshape(len(y), p, 1), places)
 
-    def _filter(self, y: Array, method: str, tracing: bool = True) -> Filtered:
-        if check_choice(method, "method", _METHODS) == "exact":
-            filtered = run_filter(self._system, self._start, y, tracing)
-        else:
-            filtered = filter_and_collapse(self._system, self._start, y)
-        if filtered.rank:
-            states = np.flatnonzero(filtered.last.A.any(axis=1)).tolist()
+    def _filter(self, y: Array, when_determined: int = COLLAPSE) -> Filtered:
+        """Without a trace. It refuses a start that y leaves open, and warns of one nearly so."""
+        filtered = run_filter(self._system, self._start, y, False, when_determined)
+        equations = filtered.equations
+        if n_unknown := equations.n_unknown:
+            stacks = (each[None] for each in (filtered.last.A, *equations[:3]))
+            states = np.flatnonzero(StartEffect.of(None, *stacks).diffuse).tolist()
             where = f" in {self._name_states(states)}" if states else ""
             raise ValueError(
-                f"The data never pin down the initial state: {filtered.rank} direction(s) stay "
+                f"The data never pin down the initial state: {n_unknown} direction(s) stay "
                 f"diffuse{where}. Give more observations, drop collinear regressors or "
                 "components, or give those states an initial_cov."
             )
+        if len(equations.variances) > 1:
+            self._check_collinearity(filtered)
         return filtered
+
+    def _check_collinearity(self, filtered: Filtered) -> None:
+        equations = filtered.equations
+        inflation = equations.inflation(filtered.last_variance / filtered.n_augmented)
+        worst = inflation.max()
+        if worst <= _LOSES_DIGITS:
+            return
+        involved = ~(inflation < worst / _LOSES_DIGITS**0.5)
+        places = np.flatnonzero(equations.origin[:, involved].any(axis=1))
+        states = self._name_states(places.tolist())
+        remedy = (
+            "Centre the regressors or drop one that repeats others; for a long season, give fewer "
+            "harmonics or more of its period."
+        )
+        if not worst <= _LOSES_ALL:
+            raise ValueError(
+                f"The data never pin down the initial state: {states} are collinear to within "
+                f"rounding. {remedy}"
+            )
+        warn(
+            FitWarning,
+            f"The model's {states} are nearly collinear over the whole sample, which costs about "
+            f"{np.log10(worst):.0f} of the 16 digits, and twice as many in their covariances. "
+            + remedy,
+            topic="collinear start",
+        )
 
     def loglike(self, y: Any, step: Any) -> float:
         """The diffuse log-likelihood, in memory that does not grow with y."""
         y = self._read(y, step, recorded=0).values
-        return float(self._filter(y, "exact", tracing=False).loglike)
+        return float(self._filter(y).loglike)
 
     def filter(self, y: Any, method: str, step: Any) -> FilterResult:
-        """Run the exact initial Kalman filter, or the "augmented" one, which gives the same."""
+        """Estimate the states from the data up to each time."""
+        check_choice(method, "method", _METHODS)
         y, places = self._read(y, step, recorded=self._n_states)
-        self._check_room(y, method, exact_stacks=2, augmented_stacks=2 * _FILTER_STACKS)
-        if method == "augmented" or len(y) <= stretch_length(self._system):
-            result = filter_result(self._system, self._filter(y, method), y[..., 0])
-            return result_at_rows(result, places)
-        whole = self._filter(y, method, tracing=False)
-        start, _ = balance(self._system, self._start, len(y))
+        self._check_room(y, n_stacks=2, is_reordered=places is not None)
+        whole = self._filter(y)
+        restart = whole.n_diffuse if whole.overlooked else 0
         stretches = (
             (first, filter_result(system, part, y[first : first + len(part.trace.v), :, 0]))
-            for first, system, part in filter_in_stretches(self._system, start, y)
+            for first, system, part in filter_in_stretches(self._system, self._start, y, restart)
         )
         return result_at_rows(join_stretches(stretches, len(y), whole), places)
 
     def smooth(self, y: Any, method: str, step: Any) -> SmootherResult:
         """Estimate states and disturbances from all the data."""
+        check_choice(method, "method", _METHODS)
         y, places = self._read(y, step, recorded=self._n_states)
-        self._check_room(y, method, exact_stacks=1, augmented_stacks=_AUGMENTED_STACKS)
-        if method == "augmented":
-            filtered = self._filter(y, method)
-            smoothed = Augmented.run(self._system, self._start, y).smooth(self._system)
-            return result_at_rows(self._smoother_result(y, filtered, smoothed), places)
-        whole = self._filter(y, method, tracing=False)
-        self._check_diffuse_stretch(whole)
-        parts = smooth_in_stretches(self._system, self._start, y, n_diffuse=whole.n_diffuse)
+        self._check_room(y, n_stacks=1, is_reordered=places is not None)
+        whole = self._filter(y)
+        parts = smooth_in_stretches(self._system, self._start, y)
         stretches = ((first, self._smoother_result(y, whole, part, first)) for first, part in parts)
         return result_at_rows(join_stretches(stretches, len(y), whole), places)
 
-    def _check_room(self, y: Array, method: str, exact_stacks: int, augmented_stacks: int) -> None:
-        """For work that holds so many stacks of state covariances, and two of y's."""
+    def _check_room(self, y: Array, n_stacks: int, is_reordered: bool) -> None:
+        """For a result with so many stacks of state covariances, and two of y's."""
         n, p, _ = y.shape
         _check_size(n * p * p)
-        stacks = exact_stacks
-        remedy = "Use fewer times or states."
-        if check_choice(method, "method", _METHODS) == "augmented":
-            stacks = augmented_stacks
-            remedy = 'Use method="exact", which needs little more than its result.'
-        size = n * (stacks * self._n_states**2 + 2 * p * p)
-        check_memory(size, f"The covariances of {n:,} times", remedy)
-
-    def _check_diffuse_stretch(self, filtered: Filtered) -> None:
-        """The smoother holds all the diffuse times at once."""
-        check_memory(
-            _SMOOTHER_STACKS * filtered.n_diffuse * self._n_states**2,
-            f"Smoothing the {filtered.n_diffuse:,} times until the initial state is known",
-            "Give the states that are seen late an initial_cov.",
-        )
+        square = self._n_states**2
+        result = n * (n_stacks * square + 2 * p * p)
+        length = min(stretch_length(self._system), n)
+        if is_reordered:  # which takes a copy
+            result *= 2
+        n_stretches = n // length  # each keeps its first covariance
+        size = result + (_STRETCH_STACKS * length + n_stretches) * square
+        check_memory(size, f"The covariances of {n:,} times", "Use fewer times or states.")
 
     def _smoother_result(
-        self, y: Array, filtered: Filtered, smoothed: Smoothed, first: int = 0
+        self, y: Array, filtered: Filtered, smoothed: Smoothed, first: int
     ) -> SmootherResult:
         """For the times of `smoothed`, which start at `first`."""
         stop = first + len(smoothed.mean)
@@ -189,6 +202,11 @@ class Inference:
         )
         signal = apply(system.Z, smoothed.mean)
         signal_cov = sandwich(system.Z, smoothed.cov)
+        smoothed_cov = smoothed.cov
+        if smoothed.factor.size:
+            of_signal = apply(system.Z, smoothed.factor)
+            signal_cov += of_signal @ of_signal.mT
+            smoothed_cov += smoothed.factor @ smoothed.factor.mT
 
         # Observed noise is y less the signal. The rest is known through its correlation with that.
         noise = y - signal
@@ -202,7 +220,7 @@ class Inference:
         gain = state_cov @ selection.mT
         return SmootherResult(
             state=smoothed.mean[..., 0],
-            state_cov=smoothed.cov,
+            state_cov=smoothed_cov,
             signal=signal[..., 0],
             signal_cov=signal_cov,
             obs_disturbance=noise[..., 0],
@@ -215,41 +233,32 @@ class Inference:
 
     def estimate_initial_state(self, y: Any, step: Any) -> Moments:
         """Rosenberg's estimate of the initial state's mean, taking its diffuse part as unknown."""
-        y = self._read(y, step, recorded=self._n_states).values
-        self._filter(y, "exact", tracing=False)  # refuses a start that y leaves open
-        check_memory(
-            _FILTER_STACKS * len(y) * self._n_states**2,
-            f"Rosenberg's estimate from {len(y):,} times",
-            "Use the earliest times alone.",
-        )
-        estimate = Augmented.run(self._system, self._start, y).initial_state()
-        return Moments(estimate.a[:, 0], estimate.P)
+        y = self._read(y, step, recorded=0).values
+        equations = self._filter(y, STAY_AUGMENTED).equations
+        known = Belief(self._start.a, np.zeros_like(self._start.P), equations.origin, equations)
+        mean, cov, *_ = collapsed(known)
+        return Moments(mean[:, 0], cov)
 
     def forecast(self, y: Any, steps: int, method: str, step: Any) -> Moments:
         """Mean (steps, p) and covariance of the observations after y's latest time.
 
         Time-varying matrices must cover those times too.
         """
+        check_choice(method, "method", _METHODS)
         steps = check_integer(steps, "steps", 1, MAX_HORIZON)
-        recorded = 0 if method == "exact" else self._n_states
-        y = self._read(y, step, recorded=recorded, extra=steps).values
+        y = self._read(y, step, recorded=0, extra=steps).values
         _check_size(steps * y.shape[1] ** 2)
-        if method == "exact":  # which needs only the last state
-            last = self._filter(y, method, tracing=False).last
-            missing = np.broadcast_to(np.nan, (steps, *y.shape[1:]))
-            ahead = filter_in_stretches(self._system.between(len(y), None), last, missing)
-            means, covs = zip(*(predict_observations(system, part) for _, system, part in ahead))
-            return Moments(np.concatenate(means), np.concatenate(covs))
-        padded = np.pad(y, [(0, steps), (0, 0), (0, 0)], constant_values=np.nan)
-        self._check_room(padded, method, exact_stacks=0, augmented_stacks=2 * _FILTER_STACKS)
-        mean, cov = predict_observations(self._system, self._filter(padded, method))
-        return Moments(mean[-steps:].copy(), cov[-steps:].copy())
+        last = self._filter(y).last
+        missing = np.broadcast_to(np.nan, (steps, *y.shape[1:]))
+        ahead = filter_in_stretches(self._system.between(len(y), None), last, missing)
+        means, covs = zip(*(predict_observations(system, part) for _, system, part in ahead))
+        return Moments(np.concatenate(means), np.concatenate(covs))
 
     def draw(self, y: Any, n_draws: int, random_state: Any, step: Any) -> Draws:
         """Draws given y, by mean correction (5.5)."""
         n_draws = check_integer(n_draws, "n_draws", 1, _MAX_RECORDED)
         y, places = self._read(y, step, recorded=max(n_draws, self._n_states))
-        self._check_diffuse_stretch(self._filter(y, "exact", tracing=False))
+        self._filter(y)
         check_memory(
             _COPIES_OF_DRAWS * len(y) * (self._n_states + y.shape[1]) * n_draws,
             f"{n_draws:,} draws",

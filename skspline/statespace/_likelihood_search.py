@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from .._solver.kalman.blocks import from_partial, to_partial
-from .._solver.kalman.chandrasekhar import innovation_sums
+from .._solver.kalman.chandrasekhar import diffuse_gains, innovation_sums
 from .._solver.kalman.filter_kernel import Belief, System
-from .._solver.kalman.recursions import Filtered, balance, compile_filter, resume_filter
+from .._solver.kalman.recursions import Filtered, compile_filter, run_filter
 from .._solver.tuning.abreast import descend_abreast
 from .._solver.tuning.optimiser import Optimum, minimise_from, value_at
 from .._typing import Array, Index, Mask
@@ -40,6 +40,7 @@ _SAME_MAXIMUM = 1e-7  # of the objective, between rough climbs that met
 _DIFFERENCE = 6e-6  # the step of a central difference
 _LEVEL = 1e-7  # a gradient that leaves nothing to polish
 _SAME_RISE = 1e-11  # of the objective, by Chandrasekhar's recursions and by the exact filter
+_SAME_SUMS = 1e-10  # their relative errors; slow waves cancel in the diffuse steps, and miss it
 _NO_LAGS = np.empty(0, dtype=np.intp)
 
 
@@ -113,25 +114,33 @@ class LikelihoodSearch:
         self._template = None
         if not self._cycles and Template.suits(parts):
             self._template = Template(components, parts)
-        # No parameter moves a diffuse state, so what follows from those is worked out once.
         system, start = self._system(self._given)
-        balanced, self._logdet = balance(system, start, len(y))
-        self._diffuse = balanced.A
-        self._latest = (self._key(self._given), self._run(system, balanced))
+        self._latest = (self._key(self._given), self._run(system, start))
         self._n_terms = self._latest[1].n_terms
-        self._gains = self._diffuse_gains(system, balanced)
         if self._template is not None:
             self._pattern = self._template.pattern(self._polynomials(self._given[None]))
+        self._gains = self._diffuse_gains(system, start)
 
     def _diffuse_gains(self, system: System, start: Belief) -> Array | None:
-        """The gains of the diffuse steps, if Chandrasekhar's recursions can take over from them."""
+        """The gains of the diffuse steps, if Chandrasekhar's recursions can take over from them.
+
+        No parameter moves a diffuse state, so they are worked out once.
+        """
         n_diffuse = start.A.shape[1]
         is_complete = n_diffuse < len(self._y) == self._n_terms
-        is_constant = self._template is not None and len(system.Z) == 1
-        if not (is_complete and is_constant) or start.a.any() or len(self._y) > _LONGEST_QUICK:
+        if self._template is None or len(system.Z) > 1 or not is_complete:
             return None
-        head = resume_filter(system, start, self._y[:n_diffuse])
-        return None if head.rank else head.trace.M_inf[:, 0] / head.trace.F_inf
+        if start.a.any() or len(self._y) > _LONGEST_QUICK:
+            return None
+        z = system.Z[0, 0]
+        if (found := diffuse_gains(z, system.T[0], start.A)) is None:
+            return None
+        gains, logdet = found
+        trials = self._trials(self._template, self._given[None])
+        sums = innovation_sums(self._y.flatten(), z, gains, self._pattern, *trials)[:, 0]
+        exact = self._latest[1]
+        errors = abs(sums[0] + logdet - exact.logdet) / len(self._y), abs(sums[1] - exact.rss)
+        return gains if errors[0] < _SAME_SUMS and errors[1] <= _SAME_SUMS * exact.rss else None
 
     def components_at(self, point: Array) -> list[Component]:
         components = [each._replace(params=dict(each.params)) for each in self._components]
@@ -180,7 +189,7 @@ class LikelihoodSearch:
         return system, start
 
     def _run(self, system: System, start: Belief, tracing: bool = False) -> Filtered:
-        return resume_filter(system, start, self._y, tracing, self._logdet)
+        return run_filter(system, start, self._y, tracing)
 
     def _key(self, point: Array) -> tuple[float, ...]:
         return (*point.tolist(), *self._variances.values())

@@ -214,8 +214,8 @@ class StateSpaceModel(Stored):
             The p series at n times, with NaN where missing. If y has dates, it is put in the order
             of time and skipped times count as missing; otherwise each row is one step.
         method : {"exact", "augmented"}, default="exact"
-            Two routes to the same result. "augmented" estimates the unknown initial state by
-            regression, and needs more memory.
+            Both name the same recursion: it is augmented until the start is well determined, and
+            exact throughout.
         step : str, offset or float, optional
             The time between steps, such as "MS" for months; by default it is read from y's dates. A
             number also says that an index of plain numbers is the time.
@@ -239,8 +239,8 @@ class StateSpaceModel(Stored):
             The p series at n times, with NaN where missing. If y has dates, it is put in the order
             of time and skipped times count as missing; otherwise each row is one step.
         method : {"exact", "augmented"}, default="exact"
-            Two routes to the same result. "augmented" estimates the unknown initial state by
-            regression, and needs more memory.
+            Both name the same recursion: it is augmented until the start is well determined, and
+            exact throughout.
         step : str, offset or float, optional
             The time between steps, such as "MS" for months; by default it is read from y's dates. A
             number also says that an index of plain numbers is the time.
@@ -288,8 +288,8 @@ class StateSpaceModel(Stored):
         steps : int
             How many steps ahead. Matrices that vary over time must cover those steps too.
         method : {"exact", "augmented"}, default="exact"
-            Two routes to the same result. "augmented" estimates the unknown initial state by
-            regression, and needs more memory.
+            Both name the same recursion: it is augmented until the start is well determined, and
+            exact throughout.
         step : str, offset or float, optional
             The time between steps, such as "MS" for months; by default it is read from y's dates. A
             number also says that an index of plain numbers is the time.

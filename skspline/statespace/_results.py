@@ -6,8 +6,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._solver.kalman.equations import StartEffect
 from .._solver.kalman.filter_kernel import System
-from .._solver.kalman.recursions import Filtered, still_diffuse
+from .._solver.kalman.recursions import Filtered
 from .._stored.state import Stored, public
 from .._typing import Array, Mask
 
@@ -197,31 +198,33 @@ def clip_variances(covariances: Array) -> Array:
     return covariances
 
 
-def _hide(mean: Array, cov: Array, diffuse: np.ndarray) -> Moments:
-    """Mark, in place, what has a nonzero row of `diffuse` in the first `len(diffuse)` times."""
-    d = len(diffuse)
-    unknown = np.asarray(diffuse.any(axis=2))
-    mean[:d][unknown] = np.nan
-    cov[:d][unknown[:, :, None] | unknown[:, None, :]] = np.nan
-    np.einsum("tii->ti", cov[:d])[unknown] = np.inf
+def _with_start(mean: Array, cov: Array, effect: StartEffect) -> Moments:
+    """Add the start's effect to the first times, in place, and mark what is still diffuse."""
+    shift, _, diffuse = effect
+    head = slice(len(shift))
+    mean[head] += shift[..., 0]
+    cov[head] += effect.cov
+    mean[head][diffuse] = np.nan
+    cov[head][diffuse[:, :, None] | diffuse[:, None, :]] = np.nan
+    np.einsum("tii->ti", cov[head])[diffuse] = np.inf
     return Moments(mean, cov)
 
 
 def predict_observations(system: System, filtered: Filtered) -> Moments:
     trace = filtered.trace
-    n_diffuse = filtered.n_diffuse
+    end = filtered.n_augmented
     mean = apply(system.Z, trace.a[:-1])[..., 0]
     cov = sandwich(system.Z, trace.P[:-1]) + system.H
-    diffuse = still_diffuse(system.between(0, n_diffuse).Z, trace.A[:n_diffuse])
-    return _hide(mean, cov, diffuse[..., None])
+    return _with_start(mean, cov, filtered.start_effect(system.between(0, end).Z, slice(end)))
 
 
 def filter_result(system: System, filtered: Filtered, y: Array) -> FilterResult:
     trace = filtered.trace
-    n_diffuse = filtered.n_diffuse
-    expected = predict_observations(system, filtered)  # first, as `_hide` writes into the trace
-    predicted = _hide(trace.a[..., 0], trace.P, trace.A[: n_diffuse + 1])
-    updated = _hide(trace.filtered_a[..., 0], trace.filtered_P, trace.filtered_A[:n_diffuse])
+    expected = predict_observations(system, filtered)  # first, as the others write into the trace
+    effect = filtered.start_effect(None, slice(filtered.n_augmented + 1))
+    predicted = _with_start(trace.a[..., 0], trace.P, effect)
+    effect = filtered.start_effect_when_updated()
+    updated = _with_start(trace.filtered_a[..., 0], trace.filtered_P, effect)
     return FilterResult(
         predicted_state=predicted.mean,
         predicted_cov=predicted.cov,
@@ -230,7 +233,7 @@ def filter_result(system: System, filtered: Filtered, y: Array) -> FilterResult:
         innovations=y - expected.mean,
         innovation_cov=expected.cov,
         loglike=float(filtered.loglike),
-        n_diffuse=n_diffuse,
+        n_diffuse=filtered.n_diffuse,
     )
 
 

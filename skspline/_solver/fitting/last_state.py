@@ -142,13 +142,12 @@ class LastState:
         grid = self.time + np.arange(at[-1] + 1.0)
         data = np.full((len(grid), 1, len(columns)), np.nan)
         data[at, 0] = columns.T
-        nothing_diffuse = np.empty((self.cov.shape[1], 0))
 
         means, cov = np.empty_like(self.means), np.empty_like(self.cov)
         errors = np.empty((len(means), len(times), len(columns)))
         for i, lam in enumerate(self.posterior.positive_lams):
             system = self.posterior.regression.prior.system(grid, np.ones(len(grid)), lam)
-            start = Belief(self.means[i].T, self.cov[i], nothing_diffuse)
+            start = Belief.proper(self.means[i].T, self.cov[i])
             trace = run_filter(system, start, data).trace
             means[i] = trace.filtered_a[-1].T
             cov[i] = trace.filtered_P[-1]

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from ..._typing import Array, Index
 from ..kalman.filter_kernel import Belief, System
-from ..kalman.recursions import run_filter, still_diffuse
+from ..kalman.recursions import run_filter
 from ..priors.ar_noise import AutoregressiveNoise
 from ..priors.base import Probe
 from ..sweeps.jobs import Jobs, chunks
@@ -168,9 +168,10 @@ def _with_known_effects(regression: Regression, predictions: Array, errors: Arra
         V=np.zeros((1, rank, rank)),
     )
     unknown = Belief(np.zeros((rank, 1)), np.zeros((rank, rank)), np.eye(rank))
-    trace = run_filter(constant, unknown, equations[..., rank:]).trace
+    filtered = run_filter(constant, unknown, equations[..., rank:])
 
     before = np.searchsorted(knot_of_equation[in_time], knot_of_row)
     rough = (regression.columns[:rank] - predictions[:rank]).T[:, None]
-    known = predictions[rank] + (rough @ trace.a[before])[:, 0, 0]
-    return np.where(still_diffuse(rough, trace.A[before])[:, 0], np.nan, known)
+    effect = filtered.start_effect(rough, before)  # a constant state is all start
+    known = predictions[rank] + effect.shift[:, 0, 0]
+    return np.where(effect.diffuse[:, 0], np.nan, known)

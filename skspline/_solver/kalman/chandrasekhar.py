@@ -4,7 +4,8 @@ If each state starts diffuse or stationary, the prediction after the d diffuse s
 one from any d consecutive values. One value more lowers its covariance by a matrix c w w' of rank
 one, and so does each after that. Chandrasekhar's recursions carry only c, w and M = P z.
 
-They never correct their rounding errors, so they are for finding a maximum, not for reporting it.
+They never correct their rounding errors, and slow waves cancel in the diffuse steps. So they are
+for finding a maximum where the filter bears them out, not for reporting it.
 Symbols are those of `filter_kernel`.
 """
 
@@ -15,7 +16,7 @@ import numpy as np
 
 from ..._typing import Array, Index
 from ..jit.compilation import kernel, plain_step
-from .filter_kernel import PLAIN, move
+from .steps import CANCELLED, PLAIN, move
 
 _SETTLED = 1e-14  # a fall in P, as a share of it, that is mostly rounding
 _NEGLIGIBLE = 1e-30  # the size of c w w', as a share of F, from which it is dropped
@@ -31,6 +32,25 @@ def _drop_negligible(w: Any, c: Any, F: Any, b: Any) -> Any:
     if c[b] * size * size < _NEGLIGIBLE * F[b]:
         for i in range(len(w)):
             w[i, b] = 0.0
+
+
+def diffuse_gains(z: Array, T: Array, A: Array) -> tuple[Array, float] | None:
+    """The gains (d, m) of the exact initial filter's d steps, and their sum of log F_inf.
+
+    None if the first d values do not pin down the start, whose diffuse directions are A.
+    """
+    gains = np.empty(A.shape[::-1])
+    logdet = 0.0
+    diffuse = A @ A.T
+    for gain in gains:
+        M = diffuse @ z
+        F = z @ M
+        if not F > CANCELLED * (z * z) @ diffuse.diagonal() >= 0:
+            return None
+        gain[:] = M / F
+        logdet += log(F)
+        diffuse = T @ (diffuse - gain[:, None] * M) @ T.T
+    return gains, logdet
 
 
 @kernel()

@@ -1,15 +1,14 @@
-"""The exact initial Kalman filter (Durbin and Koopman, 5.2), one element of y at a time.
+"""The Kalman filter with an exact diffuse start, one element of y at a time.
 
-Symbols are the book's: y = Z state + noise of covariance H, and the next state is T state + a shock
-of covariance V = R Q R'. The state has mean a and covariance P + kappa A A' as kappa grows without
-bound. Keeping the factor A makes the diffuse rank fall by exactly one at each diffuse step. Whether
-a step is diffuse is judged by cancellation, never by size, so units do not matter.
+Symbols are those of Durbin and Koopman: y = Z state + noise of covariance H, and the next state is
+T state + a shock of covariance V = R Q R'. Given the unknown part of the start, delta, the state
+has mean a + A delta and covariance P. `start_steps` has what the filter does about delta.
 
 y is (n, p, k): k data sets with the same holes share the covariances, and a is (m, k).
 """
 
 from functools import cache
-from math import log, sqrt
+from math import log
 from typing import Any, NamedTuple
 
 import numba
@@ -18,15 +17,38 @@ import numpy as np
 from ..._typing import Array, Index
 from ..jit.compilation import Kernel, kernel, plain_step, reads, writes
 from ..jit.interpreter import InPython
+from .equations import EQUATIONS_TYPE, UNSEEN, Equations
+from .start_steps import (
+    absorb,
+    collapse,
+    count_known,
+    drop_underflow,
+    is_well_determined,
+    largest_loadings,
+    move_columns,
+    see_columns,
+    update_columns,
+)
+from .steps import (
+    CHECK_EVERY,
+    PLAIN,
+    ROUNDING,
+    SURPRISE,
+    copy_square,
+    has_settled,
+    move,
+    move_mean,
+    now,
+    store,
+    unless_cancelled,
+)
 
-CANCELLED = 1e-10  # a sum this much smaller than its terms is a zero with rounding errors
-_ROUNDING = 1e-13  # the same for short sums, whose terms carry no error from earlier times
 CONTRADICTS = 1e-8  # the relative miss past which a value that was certain is impossible
-_SETTLED = 2e-15  # a step that moves P by this little, as a correlation, moves it by rounding
-CHECK_EVERY = 16  # times, whether P has settled
-_FIRST_EFFECTS = 4  # on y, by which a diffuse direction is scaled
+_CALM = 12  # observations since the last surprise, after which P is of its usual size
+_FIRST_WAIT = 4  # times between two trials of a collapse; the later waits grow
 
-PLAIN, TRANSPOSED = range(2)  # the `side` of T; also the column of `pattern` that is written to
+# What the filter does once delta is well determined.
+COLLAPSE, STAY_AUGMENTED, STOP = range(3)
 
 
 class System(NamedTuple):
@@ -46,34 +68,46 @@ class System(NamedTuple):
 
 
 class Belief(NamedTuple):
+    """With no `equations`, nothing is known of delta: the columns of A are diffuse directions."""
+
     a: Array
     P: Array
     A: Array
+    equations: Equations | None = None
+
+    @classmethod
+    def proper(cls, a: Array, P: Array) -> "Belief":
+        """One with no diffuse part."""
+        return cls(a, P, np.empty((len(P), 0)))
 
 
 class Trace(NamedTuple):
-    """What the filter records at each time, and for each element of y after decorrelation."""
+    """What the filter records given delta: by time, and by element of y after decorrelation.
+
+    The last five are zero after a collapse. Those of `Equations` are from the earlier times.
+    """
 
     a: Array  # predicted, (n + 1, m, k)
     P: Array
-    A: Array
     filtered_a: Array
     filtered_P: Array
-    filtered_A: Array
     z: Array  # (n, p, m)
     v: Array  # (n, p, k), NaN where missing
     F: Array
     M: Array  # P z
-    F_inf: Array
-    M_inf: Array
+    filtered_A: Array
+    A: Array
+    U: Array
+    variances: Array
+    sizes: Array
 
     @classmethod
     def zeros(cls, n: int, p: int, k: int, m: int, q: int) -> "Trace":
-        belief = [(m, k), (m, m), (m, q)]
-        element = [(p, m), (p, k), (p,), (p, m), (p,), (p, m)]
+        at_times = [(m, k), (m, m), (p, m), (p, k), (p,), (p, m), (m, q)]
         return cls(
-            *(np.zeros((n + 1, *shape)) for shape in belief),
-            *(np.zeros((n, *shape)) for shape in belief + element),
+            *(np.zeros((n + 1, *shape)) for shape in [(m, k), (m, m)]),
+            *(np.zeros((n, *shape)) for shape in at_times),
+            *(np.zeros((n + 1, *shape)) for shape in [(m, q), (q, q + k), (q,), (q,)]),
         )
 
 
@@ -81,16 +115,6 @@ TRACE_TYPE = numba.types.NamedTuple(
     [writes(part.ndim, "C") for part in Trace.zeros(n=0, p=0, k=0, m=0, q=0)], Trace
 )
 PATTERN_TYPE = reads(2, "C", numba.intp)
-
-
-@plain_step
-def now(matrices: Any, t: Any) -> Any:
-    return t if len(matrices) > 1 else 0
-
-
-@plain_step
-def unless_cancelled(total: Any, size: Any, tolerance: Any) -> Any:
-    return total if abs(total) > tolerance * size else 0.0
 
 
 @plain_step
@@ -117,47 +141,9 @@ def _decorrelate(y: Any, t: Any, Z: Any, H: Any, z: Any, values: Any, L: Any, di
             for c in range(y.shape[2]):
                 values[i, c] -= L[i, j] * values[j, c]
             for s in range(z.shape[1]):
-                z[i, s] = unless_cancelled(z[i, s] - L[i, j] * z[j, s], abs(z[i, s]), _ROUNDING)
-        if not L[i, i] > _ROUNDING * H[th, i, i]:
+                z[i, s] = unless_cancelled(z[i, s] - L[i, j] * z[j, s], abs(z[i, s]), ROUNDING)
+        if not L[i, i] > ROUNDING * H[th, i, i]:
             L[i, i] = 0.0
-
-
-@plain_step
-def _absorb_diffuse(A: Any, rank: Any, z: Any, i: Any) -> Any:
-    """Rotate A until only its last live column is seen through z[i]. Return what z[i] sees."""
-    seen = 0.0
-    for j in range(rank - 1, -1, -1):
-        total, size = 0.0, 0.0
-        for s in range(len(A)):
-            total += z[i, s] * A[s, j]
-            size += abs(z[i, s] * A[s, j])
-        total = unless_cancelled(total, size, CANCELLED)
-        if j == rank - 1:
-            seen = total
-        elif total != 0.0:
-            length = sqrt(seen * seen + total * total)
-            cos, sin = seen / length, total / length
-            for s in range(len(A)):
-                kept, last = A[s, j], A[s, rank - 1]
-                size = abs(cos * kept) + abs(sin * last)
-                A[s, j] = unless_cancelled(cos * kept - sin * last, size, CANCELLED)
-                A[s, rank - 1] = sin * kept + cos * last
-            seen = length
-    return seen
-
-
-@plain_step
-def _move_diffuse(A: Any, rank: Any, T: Any, t: Any, pattern: Any, work: Any) -> Any:
-    """A <- T A. The two rows of `work` hold a column's sums and the sizes of their terms."""
-    for j in range(rank):
-        for i in range(len(A)):
-            work[0, i] = work[1, i] = 0.0
-        for e in range(len(pattern)):
-            i, s = pattern[e, 0], pattern[e, 1]
-            work[0, i] += T[t, i, s] * A[s, j]
-            work[1, i] += abs(T[t, i, s] * A[s, j])
-        for i in range(len(A)):
-            A[i, j] = unless_cancelled(work[0, i], work[1, i], CANCELLED)
 
 
 @plain_step
@@ -168,7 +154,7 @@ def _update_covariance(P: Any, M: Any, K: Any, F: Any, m: Any, exact: Any) -> An
         excess = K[i] * F - M[i]
         for j in range(m):
             P[i, j] += excess * K[j] - K[i] * M[j]
-        if P[i, i] <= (_ROUNDING * size if exact else 0.0):
+        if P[i, i] <= (ROUNDING * size if exact else 0.0):
             P[i, i] = 0.0
     for i in range(m):
         for j in range(i):
@@ -177,47 +163,21 @@ def _update_covariance(P: Any, M: Any, K: Any, F: Any, m: Any, exact: Any) -> An
 
 
 @plain_step
-def transform(X: Any, T: Any, t: Any, pattern: Any, side: Any, work: Any, m: Any, k: Any) -> Any:
-    """work <- T X on the PLAIN side, or T' X on the TRANSPOSED, where X is (m, k)."""
-    for i in range(m):
-        for c in range(k):
-            work[i, c] = 0.0
-    for e in range(len(pattern)):
-        value = T[t, pattern[e, 0], pattern[e, 1]]
-        to = np.uintp(pattern[e, side])
-        source = np.uintp(pattern[e, 1 - side])
-        for c in range(k):
-            work[to, c] += value * X[source, c]
+def _excess(P: Any, z: Any, i: Any, K: Any, noise: Any, M: Any, m: Any) -> Any:
+    """M <- P z - K noise, which is 0 after an update but for rounding. Return z'M.
 
-
-@plain_step
-def move(x: Any, X: Any, T: Any, t: Any, pattern: Any, side: Any, work: Any, m: Any) -> Any:
-    """x <- T x and X <- T X T', or with T' for T on the TRANSPOSED side."""
-    k = x.shape[1]
-    transform(x, T, t, pattern, side, work, m, k)
-    for i in range(m):
-        for c in range(k):
-            x[i, c] = work[i, c]
-    for _ in range(2):  # X <- (T X)', twice
-        transform(X, T, t, pattern, side, work, m, m)
-        for i in range(m):
-            for j in range(m):
-                X[i, j] = work[j, i]
-
-
-@plain_step
-def store(source: Any, target: Any, t: Any, m: Any, k: Any) -> Any:
-    for i in range(m):
-        for j in range(k):
-            target[t, i, j] = source[i, j]
-
-
-@plain_step
-def copy_square(source: Any, u: Any, target: Any, t: Any, m: Any) -> Any:
-    """target[t] <- source[u], as one run of numbers. A single matrix is a stack with u = 0."""
-    size = m * m
-    for i in range(size):
-        target.flat[np.uintp(t * size + i)] = source.flat[np.uintp(u * size + i)]
+    A second update by this M takes the rounding errors out of the direction that was observed,
+    where a large variance has cancelled.
+    """
+    for s in range(m):
+        M[s] = -K[s] * noise
+    for j in range(m):
+        for s in range(m if z[i, j] != 0.0 else 0):
+            M[s] += P[j, s] * z[i, j]
+    total = 0.0
+    for s in range(m):
+        total += z[i, s] * M[s]
+    return total
 
 
 @plain_step
@@ -231,41 +191,28 @@ def _is_diagonal(H: Any) -> Any:
 
 
 @plain_step
-def has_settled(X: Any, earlier: Any, m: Any) -> Any:
-    """Whether the semi-definite X equals earlier[0] but for rounding."""
-    for i in range(m):
-        for j in range(i + 1):
-            if not abs(X[i, j] - earlier[0, i, j]) <= _SETTLED * sqrt(X[i, i]) * sqrt(X[j, j]):
-                return False
-    return True
-
-
-@plain_step
-def move_mean(x: Any, T: Any, t: Any, pattern: Any, side: Any, work: Any, m: Any) -> Any:
-    """x <- T x, or T' x on the TRANSPOSED side. It goes by columns, as there is mostly one."""
-    for c in range(x.shape[1]):
-        for i in range(m):
-            work[0, i] = 0.0
-        for e in range(len(pattern)):
-            value = T[t, np.uintp(pattern[e, 0]), np.uintp(pattern[e, 1])]
-            work[0, np.uintp(pattern[e, side])] += value * x[np.uintp(pattern[e, 1 - side]), c]
-        for i in range(m):
-            x[i, c] = work[0, i]
+def _store_equations(equations: Any, trace: Any, t: Any) -> Any:
+    store(equations.U, trace.U, t, equations.U.shape[0], equations.U.shape[1])
+    for j in range(len(equations.variances)):
+        trace.variances[t, j] = equations.variances[j]
+        trace.sizes[t, j] = equations.sizes[j]
 
 
 def _filter_work(y: Array, Z: Array, H: Array, T: Array, V: Array, pattern: Index, *_: Any) -> int:
     n, p, k = y.shape
     m = T.shape[1]
-    return n * (40 + (m + k) * (3 * p * (m + p) + 6 * m + 3 * len(pattern)))
+    return n * (40 + (2 * m + k) * (3 * p * (m + p) + 4 * m + 2 * len(pattern)))
 
 
 @cache
 def filter_kernel(size: int) -> Kernel:
     """The filter for states of `size` numbers, or of any number for size 0.
 
-    It moves a, P and A past the data, and fills the trace unless that is empty. It returns the
-    sums of log F and of v**2 / F (for the first data set), the number of terms, the number of
-    diffuse times and the diffuse rank that remains.
+    It moves a, P, A and the equations past the data, and fills the trace unless that is empty. A
+    collapse leaves A and the equations as they are. It returns the sums of log F and of v**2 / F
+    (for the first data set), the number of terms, the numbers of diffuse and of augmented times,
+    the last F given delta, and whether `absorb` overlooked anything. If it did at the share UNSEEN,
+    a run without a trace ends as soon as the start is pinned down, to be run again.
 
     Under constant matrices P settles, and then stays as it is until a value is missing.
     """
@@ -275,38 +222,80 @@ def filter_kernel(size: int) -> Kernel:
         *[reads(3, "C")] * 4,
         PATTERN_TYPE,
         *[writes(2, "C")] * 3,
+        EQUATIONS_TYPE,
+        numba.float64,
+        numba.intp,
         TRACE_TYPE,
         variant=(size,),
-        in_python=InPython(_filter_work),
+        in_python=InPython(_filter_work, most_calls=32),
     )
     def run(
-        y: Any, Z: Any, H: Any, T: Any, V: Any, pattern: Any, a: Any, P: Any, A: Any, trace: Any
+        y: Any,
+        Z: Any,
+        H: Any,
+        T: Any,
+        V: Any,
+        pattern: Any,
+        a: Any,
+        P: Any,
+        A: Any,
+        equations: Any,
+        unseen: Any,
+        when_determined: Any,
+        trace: Any,
     ) -> Any:
         n, p, k = y.shape
         m = size or len(P)
-        rank = A.shape[1]
+        q = A.shape[1]  # 0 after a collapse
+        n_known = count_known(equations.variances)
         tracing = len(trace.v) > 0
         z = np.empty((p, m))
         v = np.empty((p, k))
         L = np.empty((p, p))
         M = np.empty(m)
         K = np.empty(m)
-        work = np.empty((m, max(m, k)))
-        sums = np.empty((2, m))
+        excess = np.empty(m)
+        work = np.empty((m, max(m, k, q)))
         earlier = np.empty((1, m, m))
+        row = np.empty(q + k)  # of the regression on delta
+        terms = np.empty(q + 1)  # the sizes of what was summed for each of its elements
+        loadings = np.empty((m, q))
+        reach = np.zeros(m)
+        if n_known < q:
+            largest_loadings(Z, reach)
         diagonal = _is_diagonal(H)
         can_settle = p == 1 and max(len(Z), len(H), len(T), len(V)) == 1
-        settled = False
-        logdet = rss = F = log_F = 0.0
-        count = n_diffuse = 0
+        settled = observed = overlooked = False
+        logdet = rss = F = log_F = last_F = 0.0
+        count = n_diffuse = n_augmented = calm = next_trial = 0
         for t in range(n):
-            if rank:
-                n_diffuse = t + 1
+            if q:
+                if tracing:
+                    _store_equations(equations, trace, t)
+                elif overlooked and n_known == q and unseen == UNSEEN:
+                    break
+                is_calm = observed and calm >= min(m, _CALM)
+                if is_calm and n_known == q and t >= next_trial:
+                    next_trial = t + max(_FIRST_WAIT, t // 4)
+                    may_end = when_determined != STAY_AUGMENTED
+                    if may_end and is_well_determined(P, A, equations, loadings, work):
+                        if when_determined == STOP:
+                            break
+                        collapse(a, P, equations, loadings)
+                        q = n_known = 0
+                        settled = False
+            if q:
+                n_augmented = t + 1
+                if n_known < q:
+                    n_diffuse = t + 1
+                if t % CHECK_EVERY == 0:
+                    drop_underflow(A)
             if tracing:
                 store(a, trace.a, t, m, k)
                 copy_square(P, 0, trace.P, t, m)
-                store(A, trace.A, t, m, rank)
-            if settled and not np.isnan(y[t, 0, 0]):  # z, F, M and K are those of the last time
+                store(A, trace.A, t, m, q)
+            settled = settled and not np.isnan(y[t, 0, 0])
+            if settled and not q:  # z, F, M and K are those of the last time
                 for c in range(k):
                     error = y[t, 0, c]
                     for s in range(m):
@@ -327,16 +316,16 @@ def filter_kernel(size: int) -> Kernel:
                     copy_square(trace.filtered_P, t - 1, trace.filtered_P, t, m)
                 move_mean(a, T, 0, pattern, PLAIN, work, m)
                 continue
-            checking = can_settle and rank == 0 and (t + 1) % CHECK_EVERY == 0
+            checking = can_settle and not settled and (t + 1) % CHECK_EVERY == 0
             if checking:
                 store(P, earlier, 0, m, m)
-            counted = count
+            observed = exact = False
             _decorrelate(y, t, Z, H, z, v, L, diagonal)
             for i in range(p):
                 if np.isnan(v[i, 0]):
                     continue
-                F = L[i, i]
-                exact = F == 0.0
+                F = noise = L[i, i]
+                exact = noise == 0.0
                 magnitude = 0.0  # of the terms of F
                 level = abs(v[i, 0])  # the same for v
                 for s in range(m):
@@ -351,86 +340,83 @@ def filter_kernel(size: int) -> Kernel:
                         level += abs(z[i, j] * a[j, 0])
                 for s in range(m):
                     F += z[i, s] * M[s]
-                lost_in_rounding = _ROUNDING * magnitude if exact else 0.0
-                if L[i, i] + lost_in_rounding >= F:
-                    F = L[i, i]
-                seen = _absorb_diffuse(A, rank, z, i) if rank else 0.0
+                lost_in_rounding = ROUNDING * magnitude if exact else 0.0
+                if noise + lost_in_rounding >= F:
+                    F = noise
                 if tracing:
                     trace.F[t, i] = F
                     for s in range(m):
                         trace.M[t, i, s] = M[s]
-                if seen != 0.0:
-                    rank -= 1
-                    logdet += log(seen * seen)
-                    for s in range(m):
-                        K[s] = A[s, rank] / seen
-                        if tracing:
-                            trace.F_inf[t, i] = seen * seen
-                            trace.M_inf[t, i, s] = A[s, rank] * seen
-                        A[s, rank] = 0.0
-                elif F > 0.0:
-                    log_F = log(F)
+                for s in range(m):
+                    K[s] = M[s] / F if F > 0.0 else 0.0
+
+                # The error and its variance, with what is known of delta taken into account.
+                error = v[i, 0]
+                variance = F
+                if q:
+                    see_columns(A, z, i, row, terms)
+                    update_columns(A, K, row, exact)
+                    for c in range(k):
+                        row[q + c] = v[i, c]
+                    terms[q] = level
+                    variance, pivot, more = absorb(
+                        equations, n_known, row, terms, F, unseen, A, reach
+                    )
+                    overlooked |= more
+                    error = row[q]
+                    level = terms[q]
+                    if pivot != 0.0:  # it tells of a new direction, and of nothing else
+                        n_known += 1
+                        error = 0.0
+                        variance = pivot * pivot
+                if variance > 0.0:
+                    log_F = log(variance)
                     logdet += log_F
-                    rss += v[i, 0] * v[i, 0] / F
-                    for s in range(m):
-                        K[s] = M[s] / F
-                else:  # the value was certain: it adds nothing, or it is impossible
-                    if abs(v[i, 0]) > CONTRADICTS * level:
-                        rss += np.inf
+                    rss += error * error / variance
+                    count += 1
+                elif abs(error) > CONTRADICTS * level:  # the value was certain to be another
+                    rss += np.inf
+                if F == 0.0:
                     continue
-                count += 1
+
+                observed = True
                 for s in range(m):
                     for c in range(k):
                         a[s, c] += K[s] * v[i, c]
+                is_surprise = SURPRISE * last_F < F
+                calm = 0 if is_surprise else calm + 1
+                last_F = F
+                if settled:
+                    continue
                 _update_covariance(P, M, K, F, m, exact)
+                if is_surprise if exact else SURPRISE * noise < F:
+                    seen = _excess(P, z, i, K, noise, excess, m)
+                    _update_covariance(P, excess, K, seen, m, exact)
             if tracing:
                 store(z, trace.z, t, p, m)
                 store(v, trace.v, t, p, k)
                 store(a, trace.filtered_a, t, m, k)
-                copy_square(P, 0, trace.filtered_P, t, m)
-                store(A, trace.filtered_A, t, m, rank)
+                store(A, trace.filtered_A, t, m, q)
+                if settled:
+                    copy_square(trace.filtered_P, t - 1, trace.filtered_P, t, m)
+                else:
+                    copy_square(P, 0, trace.filtered_P, t, m)
+            if q:
+                move_columns(A, T, now(T, t), pattern, exact or n_known < q, work, loadings)
+            if settled:
+                move_mean(a, T, 0, pattern, PLAIN, work, m)
+                continue
             move(a, P, T, now(T, t), pattern, PLAIN, work, m)
             for i in range(m):
                 for j in range(m):
                     P[i, j] += V[now(V, t), i, j]
-            _move_diffuse(A, rank, T, now(T, t), pattern, sums)
-            settled = checking and count > counted and has_settled(P, earlier, m)
+            settled = checking and observed and has_settled(P, earlier, m)
         if tracing:
             store(a, trace.a, n, m, k)
             store(P, trace.P, n, m, m)
-            store(A, trace.A, n, m, rank)
-        return logdet, rss, count, n_diffuse, rank
+            store(A, trace.A, n, m, q)
+            if q:
+                _store_equations(equations, trace, n)
+        return logdet, rss, count, n_diffuse, n_augmented, last_F, overlooked
 
     return run
-
-
-def _scales_work(Z: Array, T: Array, pattern: Index, A: Array, n: int) -> int:
-    """At most: it stops early unless a direction stays unseen."""
-    m, q = A.shape
-    return n * q * (m * (Z.shape[1] + 1) + len(pattern))
-
-
-@kernel(in_python=InPython(_scales_work))
-def diffuse_scales(Z: Array, T: Array, pattern: Index, A: Array, n: int) -> Array:
-    """For each column of A, the largest of its first few effects on y; 0 if it has none."""
-    m, q = A.shape
-    moved = A.copy()
-    work = np.empty((2, m))
-    scales = np.zeros(q)
-    hits = np.zeros(q)
-    for t in range(n):
-        fewest = np.inf
-        for j in range(q):
-            for i in range(Z.shape[1]):
-                total, size = 0.0, 0.0
-                for s in range(m):
-                    total += Z[now(Z, t), i, s] * moved[s, j]
-                    size += abs(Z[now(Z, t), i, s] * moved[s, j])
-                if hits[j] < _FIRST_EFFECTS and unless_cancelled(total, size, CANCELLED) != 0.0:
-                    scales[j] = max(scales[j], abs(total))
-                    hits[j] += 1
-            fewest = min(fewest, hits[j])
-        if fewest >= _FIRST_EFFECTS:
-            break
-        _move_diffuse(moved, q, T, now(T, t), pattern, work)
-    return scales

@@ -1,28 +1,24 @@
-"""Running the exact initial Kalman filter and smoother on arrays."""
+"""Running the Kalman filter on arrays, whole or a stretch of times at once."""
 
+from collections.abc import Iterator
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._typing import Array, Mask
+from ..._typing import Array, Index
 from .. import dense
 from ..jit.compilation import kernel
 from ..jit.interpreter import DeferredKernel, InPython
-from .filter_kernel import (
-    CANCELLED,
-    Belief,
-    System,
-    Trace,
-    diffuse_scales,
-    filter_kernel,
-    now,
-    store,
-)
-from .smoother_kernel import smoother_kernel
+from .equations import UNSEEN, Equations, StartEffect
+from .filter_kernel import COLLAPSE, STOP, Belief, System, Trace, filter_kernel
+from .steps import now, store
 
-_UNSURE = 300  # times the usual variance of a prediction, past which the smoother cancels
-_WORK_AT_ONCE = 2 * 10**8  # multiplications in a call of the kernel, which Ctrl-C waits for
+STRETCH_NUMBERS = 2**19  # in one stack of covariances; a few of them stay in the processor's cache
+_SHORTEST = 32  # times in a stretch, so that the beliefs kept between stretches are few
+_WORK_AT_ONCE = 2 * 10**8  # multiplications in a call of the kernel, which goes on after Ctrl-C
+_BELOW_ROUNDING = 1e-18  # in place of UNSEEN, for a start that is known to be pinned down
 _ZERO_EIGENVALUE = 1e-14  # of a correlation matrix, for each of its rows
 
 
@@ -30,8 +26,11 @@ class Filtered(NamedTuple):
     logdet: float  # sum of log F, or of log F_inf at diffuse steps
     rss: float
     n_terms: int
-    n_diffuse: int
-    rank: int  # of what is still diffuse after the data
+    n_diffuse: int  # times until the start is pinned down
+    n_augmented: int  # times until it is well determined
+    last_variance: float  # F given the start, at the last observation that had one
+    overlooked: bool  # whether rows showed too little of a direction to pin it down
+    equations: Equations  # from the augmented times
     last: Belief  # the prediction for the time after the data
     trace: Trace
 
@@ -39,39 +38,48 @@ class Filtered(NamedTuple):
     def loglike(self) -> float:
         return -0.5 * (self.n_terms * np.log(2 * np.pi) + self.logdet + self.rss)
 
+    @property
+    def is_incomplete(self) -> bool:
+        """Whether it overlooked something of a start that is pinned down."""
+        return self.overlooked and not self.equations.n_unknown
 
-class Smoothed(NamedTuple):
-    mean: Array  # (n, m, k)
-    r: Array
-    cov: Array  # (n, m, m)
-    N: Array
+    def start_effect(self, rows: Array | None, at: slice | Index) -> StartEffect:
+        """On `rows @ state` as predicted at some traced times. It is zero after the collapse."""
+        trace = self.trace
+        return StartEffect.of(rows, trace.A[at], trace.U[at], trace.variances[at], trace.sizes[at])
+
+    def start_effect_when_updated(self) -> StartEffect:
+        """On the state as filtered, at the augmented times."""
+        trace = self.trace
+        after = slice(1, self.n_augmented + 1)
+        A = trace.filtered_A[: self.n_augmented]
+        return StartEffect.of(None, A, trace.U[after], trace.variances[after], trace.sizes[after])
 
 
-def _size(m: int) -> int:
+def in_columns(belief: Belief) -> Belief:
+    """A proper belief whose means are followed by q columns, a factor of the start's covariance."""
+    if belief.equations is None:
+        return belief
+    mean, factor = belief.equations.estimate()
+    return Belief.proper(np.hstack([belief.a + belief.A @ mean, belief.A @ factor]), belief.P)
+
+
+def collapsed(belief: Belief) -> Belief:
+    """Averaged over the start, as the filter's own collapse does."""
+    means, factor = np.split(in_columns(belief).a, [belief.a.shape[1]], axis=1)
+    return Belief.proper(means, belief.P + factor @ factor.T)
+
+
+def kernel_size(m: int) -> int:
     """Two states, a level and a slope, are common enough to be worth their own kernels."""
     return 2 if m == 2 else 0
 
 
 def compile_filter(m: int) -> None:
     """For a search, which would soon outlast the compiler if it ran the filter as Python."""
-    for each in (filter_kernel(_size(m)), diffuse_scales):
-        if isinstance(each, DeferredKernel):
-            each.compile()
-
-
-def balance(system: System, start: Belief, n: int) -> tuple[Belief, float]:
-    """Scale each diffuse direction by its effect on n observations, and say what logdet loses.
-
-    The limit does not depend on the scale of these directions, but rounding does.
-    """
-    if not start.A.shape[1]:
-        return start, 0.0
-    A = np.array(start.A, dtype=float, order="C")
-    Z = np.ascontiguousarray(system.Z)
-    T = np.ascontiguousarray(system.T)
-    scales = diffuse_scales(Z, T, system.pattern(), A, n)
-    scales[scales == 0] = 1.0
-    return Belief(start.a, start.P, A / scales), 2 * np.log(scales).sum()
+    run = filter_kernel(kernel_size(m))
+    if isinstance(run, DeferredKernel):
+        run.compile()
 
 
 @lru_cache(maxsize=16)
@@ -80,135 +88,93 @@ def _no_trace(p: int, k: int, m: int, q: int) -> Trace:
     return Trace.zeros(0, p, k, m, q)
 
 
-def resume_filter(
-    system: System, start: Belief, y: Array, tracing: bool = True, logdet: float = 0.0
+def _run_kernel(
+    system: System, start: Belief, y: Array, tracing: bool, when_determined: int, unseen: float
 ) -> Filtered:
-    """`run_filter` from a belief that is already balanced, adding to `logdet`."""
     system = System(*map(np.ascontiguousarray, system))
-    a, P, A = (np.array(each, dtype=float, order="C") for each in start)  # the kernel moves these
+    a, P, A = (np.array(each, dtype=float, order="C") for each in start[:3])  # it moves these
     n, p, k = y.shape
     m, q = A.shape
-    length = max(_WORK_AT_ONCE // (p * m * (m + k) + p**3), 1)
-    if n > length and not tracing:
-        return _filter_in_turns(system, start, y, logdet, length)
+    equations = Equations.blank(A, k) if start.equations is None else start.equations.copy()
     trace = Trace.zeros(n, p, k, m, q) if tracing else _no_trace(p, k, m, q)
-    run = filter_kernel(_size(m))
-    added, rss, n_terms, n_diffuse, rank = run(y, *system, system.pattern(), a, P, A, trace)
-    last = Belief(a, P, A[:, :rank])
-    return Filtered(added + logdet, rss, n_terms, n_diffuse, rank, last, trace)
+    run = filter_kernel(kernel_size(m))
+    found = run(y, *system, system.pattern(), a, P, A, equations, unseen, when_determined, trace)
+    filtered = Filtered(*found, equations, Belief(a, P, A, equations), trace)  # type: ignore[call-arg]
+    has_collapsed = not q or (filtered.n_augmented < n and when_determined != STOP)
+    return filtered._replace(last=Belief.proper(a, P)) if has_collapsed else filtered
 
 
-def _filter_in_turns(
-    system: System, start: Belief, y: Array, logdet: float, length: int
+def _run_in_turns(
+    system: System, start: Belief, y: Array, when_determined: int, unseen: float
 ) -> Filtered:
-    """The same without a trace, `length` times at once."""
-    total = resume_filter(system.between(0, length), start, y[:length], False, logdet)
-    for first in range(length, len(y), length):
-        part = system.between(first, first + length)
-        turn = resume_filter(part, total.last, y[first : first + length], False, total.logdet)
+    """Without a trace, and a bounded number of times at once."""
+    n, p, k = y.shape
+    m = len(start.P)
+    length = max(_WORK_AT_ONCE // (p * m * (m + k) + p**3), _SHORTEST)
+    if n <= length:
+        return _run_kernel(system, start, y, False, when_determined, unseen)
+    total = _run_kernel(
+        system.between(0, length), start, y[:length], False, when_determined, unseen
+    )
+    for first in range(length, n, length):
+        has_stopped = when_determined == STOP and total.n_augmented < first
+        if has_stopped or (unseen == UNSEEN and total.is_incomplete):
+            break
+        part, rows = system.between(first, first + length), y[first : first + length]
+        turn = _run_kernel(part, total.last, rows, False, when_determined, unseen)
         total = turn._replace(
+            logdet=total.logdet + turn.logdet,
             rss=total.rss + turn.rss,
             n_terms=total.n_terms + turn.n_terms,
             n_diffuse=total.n_diffuse + turn.n_diffuse,
+            n_augmented=total.n_augmented + turn.n_augmented,
+            last_variance=turn.last_variance or total.last_variance,
+            overlooked=total.overlooked or turn.overlooked,
+            equations=turn.equations if turn.n_augmented else total.equations,
         )
     return total
 
 
-def run_filter(system: System, start: Belief, y: Array, tracing: bool = True) -> Filtered:
-    """Filter y (n, p, k). Without `tracing`, memory does not grow with n."""
-    balanced, logdet = balance(system, start, len(y))
-    return resume_filter(system, balanced, y, tracing, logdet)
+def run_filter(
+    system: System, start: Belief, y: Array, tracing: bool = True, when_determined: int = COLLAPSE
+) -> Filtered:
+    """Filter y (n, p, k). Without `tracing`, memory does not grow with n.
 
-
-def smooth_back(
-    system: System, filtered: Filtered, variances: bool, later: Smoothed | None = None
-) -> Smoothed:
-    """The smoother's kernel. `later` is from data that go on; it starts at the last time here."""
-    n, m, k = filtered.trace.filtered_a.shape
-    smoothed = Smoothed(
-        mean=np.empty((n, m, k)),
-        r=np.empty((n, m, k)),
-        cov=np.empty((n if variances else 0, m, m)),
-        N=np.empty((n if variances else 0, m, m)),
-    )
-    smoothed.r[-1:] = 0.0 if later is None else later.r[0]
-    smoothed.N[-1:] = 0.0 if later is None else later.N[:1]
-    T = np.ascontiguousarray(system.T)
-    smoother_kernel(_size(m))(filtered.trace, T, system.pattern(), filtered.n_diffuse, *smoothed)
-    return smoothed
-
-
-def run_smoother(system: System, filtered: Filtered, variances: bool = True) -> Smoothed:
-    smoothed = smooth_back(system, filtered, variances)
-    usual = usual_variances(observed_variances(filtered.trace))
-    redo_cancelled(system, filtered, smoothed, usual)
-    return smoothed
-
-
-def observed_variances(trace: Trace) -> Array:
-    """Of the predicted states, at the times that have an observation."""
-    return np.einsum("tii->ti", trace.P[:-1]).compress(trace.F.any(axis=1), axis=0)
-
-
-def usual_variances(observed: Array) -> Array | None:
-    """The lower quartile of each state's `observed_variances`, if there are any."""
-    if not len(observed):
-        return None
-    # Sorting copes with the equal values of a settled filter, on which partitioning is slow.
-    return np.array([np.sort(column)[len(observed) // 4] for column in observed.T])
-
-
-def redo_cancelled(
-    system: System,
-    filtered: Filtered,
-    smoothed: Smoothed,
-    usual: Array | None,
-    later: Smoothed | None = None,
-) -> None:
-    """Smooth again, without subtracting, the states whose prediction was far less sure than usual.
-
-    In and after long gaps P - P N P loses twice the digits that the filter does. There the next
-    state is treated as an observation of this one, which gives Rauch, Tung and Striebel's step.
+    The first rows of slow waves show so little of some directions that it could be rounding. That
+    must not count as pinning them down. But once later rows have done so, a run without a trace
+    starts again and uses it all.
     """
-    n, m, k = smoothed.mean.shape
-    trace = filtered.trace
-    d = filtered.n_diffuse
-    variances = np.einsum("tii->ti", trace.P[:n])
-    if usual is None:
-        return
-    still = np.eye(m)[None]
-    nothing = np.zeros((1, m, m))
-    unsure = np.zeros(n, bool)
-    for state in np.flatnonzero(usual > 0):
-        unsure |= variances[:, state] > _UNSURE * usual[state]
-    unsure[:d] = unsure[: d + 1].any()  # a diffuse step cancels against the first proper one
-    if later is not None:
-        smoothed.mean[-1] = later.mean[0]
-        smoothed.cov[-1:] = later.cov[:1]
-        unsure[-1] = False
-    for t in np.flatnonzero(unsure)[::-1]:
-        a = trace.filtered_a[t]
-        P = trace.filtered_P[t]
-        A = trace.filtered_A[t]
-        if t < n - 1:
-            _, _, T, V = system.between(t, t + 1)
-            # The m extra data sets, of unit vectors, give the gain J on the next state.
-            given = Belief(np.hstack([a, nothing[0]]), P, A[:, A.any(axis=0)])
-            following = np.hstack([smoothed.mean[t + 1], still[0]])[None]
-            observing_next = System(Z=T, H=V, T=still, V=nothing)
-            both, P, _ = run_filter(observing_next, given, following, tracing=False).last
-            a, J = both[:, :k], both[:, k:]
-            if len(smoothed.cov):
-                P = P + J @ smoothed.cov[t + 1] @ J.T
-        smoothed.mean[t] = a
-        if len(smoothed.cov):
-            smoothed.cov[t] = (P + P.T) / 2
-            np.fill_diagonal(smoothed.cov[t], np.maximum(np.diag(P), 0.0))
+    if tracing:
+        return _run_kernel(system, start, y, True, when_determined, UNSEEN)
+    wary = _run_in_turns(system, start, y, when_determined, UNSEEN)
+    if not wary.is_incomplete:
+        return wary
+    whole = _run_in_turns(system, start, y, when_determined, _BELOW_ROUNDING)
+    return whole._replace(n_diffuse=wary.n_diffuse, overlooked=True)
 
 
-def still_diffuse(rows: Array, A: Array) -> Mask:
-    """Whether each of `rows @ state` has infinite variance, for stacks of rows and factors A."""
-    return (np.abs(rows @ A) > CANCELLED * (np.abs(rows) @ np.abs(A))).any(axis=-1)
+def stretch_length(system: System, n_data_sets: int = 1) -> int:
+    size = max(system.Z.shape[1:])
+    return max(STRETCH_NUMBERS // (size * max(size, n_data_sets)), _SHORTEST)
+
+
+def filter_in_stretches(
+    system: System, start: Belief, y: Array, restart: int = 0
+) -> Iterator[tuple[int, System, Filtered]]:
+    """Each stretch's first time, its matrices and its traced filter. No trace covers all times.
+
+    From the time `restart`, at which the start is pinned down, nothing that was overlooked is lost.
+    """
+    length = stretch_length(system, y.shape[2])
+    firsts = [*range(0, restart, length), *range(restart, max(len(y), 1), length)]
+    belief = start
+    for first, stop in pairwise([*firsts, len(y)]):
+        if restart and first == restart:
+            belief = run_filter(system.between(0, first), start, y[:first], tracing=False).last
+        part = system.between(first, stop)
+        filtered = run_filter(part, belief, y[first:stop])
+        belief = filtered.last
+        yield first, part, filtered
 
 
 def square_root(covariance: Array) -> Array:

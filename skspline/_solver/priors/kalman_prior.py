@@ -13,14 +13,8 @@ import numpy as np
 from ..._typing import Array, Index, Mask
 from ..kalman.blocks import block_diagonal
 from ..kalman.filter_kernel import Belief, System
-from ..kalman.recursions import (
-    Filtered,
-    balance,
-    resume_filter,
-    run_filter,
-    still_diffuse,
-)
-from ..kalman.stretches import smooth_in_stretches, smoothed_means, stretch_length
+from ..kalman.recursions import Filtered, collapsed, run_filter, stretch_length
+from ..kalman.smoothing import smooth_in_stretches, smoothed_means
 from ..lam_limits import finite_lam
 from ..sweeps.jobs import Jobs
 from .base import Lam, OneStep, Prior, Probe, zeros_job
@@ -105,10 +99,15 @@ class KalmanPrior(Prior):
         for mine, system, start, y in self._models(jobs):
             filtered = run_filter(system, start, y)
             trace = filtered.trace
-            unknown = still_diffuse(system.Z, trace.A[:-1])
+            head = slice(filtered.n_augmented)
+            effect = filtered.start_effect(system.between(0, head.stop).Z, head)
+            prediction = (system.Z @ trace.a[:-1])[:, 0]
+            variance = trace.F[:, 0]
+            prediction[head] += np.where(effect.diffuse, np.nan, effect.shift[:, 0])
+            variance[head] += np.where(effect.diffuse[:, 0], np.inf, effect.cov[:, 0, 0])
             result.logdet[mine] = self._logdet(filtered, jobs)
-            result.prediction[mine] = np.where(unknown, np.nan, (system.Z @ trace.a[:-1])[:, 0]).T
-            result.precision[mine] = 1 / np.where(unknown | (trace.F == 0), np.inf, trace.F)[:, 0]
+            result.prediction[mine] = prediction.T
+            result.precision[mine] = 1 / np.where(np.isnan(y[:, 0, 0]), np.inf, variance)
         return result
 
     def last_state(self, jobs: Jobs) -> tuple[Array, Array]:
@@ -129,11 +128,12 @@ class KalmanPrior(Prior):
             weights = shared_weights(jobs, stretch)
             y = _observations(jobs.y[series, stretch], weights)
             system = self._system_at(self.knots[stretch], weights, lam)
-            if first == 0:
-                belief, _ = balance(system, belief, len(y))
-            belief = resume_filter(system, belief, y[:-1], tracing=False).last
-        trace = resume_filter(system.between(len(y) - 1, None), belief, y[-1:]).trace
-        return trace.filtered_a[0].T, trace.filtered_P[0]
+            belief = run_filter(system, belief, y[:-1], tracing=False).last
+        size = len(belief.P)
+        last = system.between(len(y) - 1, None)
+        standing_still = last._replace(T=np.eye(size)[None], V=np.zeros((1, size, size)))
+        mean, cov, *_ = collapsed(run_filter(standing_still, belief, y[-1:], tracing=False).last)
+        return mean.T, cov
 
     def _functionals(
         self, jobs: Jobs, at: Index, rows: Array, variance: bool, remembered: Array | None = None
@@ -156,7 +156,7 @@ class KalmanPrior(Prior):
                     entries = (np.flatnonzero(mine)[:, None], asked)
                     mean[entries] = np.einsum("im,imk->ki", here, smoothed.mean[times])
                     if variance:
-                        spread[entries] = np.einsum("im,iml,il->i", here, smoothed.cov[times], here)
+                        spread[entries] = smoothed.variances_of(here, times)
         return mean, np.maximum(spread, 0.0)
 
     def smooth(self, jobs: Jobs) -> Array:

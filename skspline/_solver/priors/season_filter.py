@@ -11,7 +11,8 @@ import numpy as np
 
 from ..._typing import Array
 from ..jit.compilation import kernel, step
-from ..kalman.filter_kernel import CANCELLED, Belief, System
+from ..kalman.filter_kernel import Belief, System
+from ..kalman.steps import CANCELLED
 
 SLOPE, LEVEL, SEASON = range(3)  # the state: the spline's, then the factors
 
@@ -150,7 +151,7 @@ def filter_ring(
     y: Array, noise: Array, spline: System, ratio: float, start: Belief
 ) -> RingFiltered:
     """Filter y (k, n) on a grid, whose `noise` variances are infinite at the holes."""
-    a, P, A = (np.array(each, order="C") for each in start)  # the kernel moves these
+    a, P, A = (np.array(each, order="C") for each in start[:3])  # the kernel moves these
     T, V = spline.T[0].copy(), spline.V[0].copy()
     predictions = np.full(y.shape, np.nan)
     precision = np.zeros(len(noise))

@@ -9,7 +9,7 @@ import numpy as np
 from ..._typing import Array, Index, Mask
 from ..kalman.blocks import block_diagonal, seasonal_transition
 from ..kalman.filter_kernel import System
-from ..kalman.stretches import smoothed_means
+from ..kalman.smoothing import smoothed_means
 from ..sweeps.jobs import Jobs
 from .base import Ahead, OneStep, Probe, are_whole_steps
 from .differences import Differences
