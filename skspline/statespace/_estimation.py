@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from .._input.checks import to_float
-from .._solver.tuning.optimiser import Optimum, minimise_from
+from .._solver.tuning.optimiser import minimise_from
 from .._stored.state import Stored, public
 from .._typing import Array
-from .._warnings import warn, warns_once
+from .._warnings import warns_once
+from ._convergence import OWN_MODEL_REMEDIES, warn_unless_converged
 from ._model import StateSpaceModel
 from ._rows import read_rows
 
@@ -49,11 +49,6 @@ class FitResult(Stored):
     params: Any
     loglike: float
     converged: bool
-
-
-def warn_unless_converged(best: Optimum) -> None:
-    if not best.converged:
-        warn(ConvergenceWarning, f"The likelihood's maximum was not found: {best.message}")
 
 
 @public("skspline.statespace")
@@ -108,5 +103,5 @@ def maximize_likelihood(
     n = max(int(np.count_nonzero(~np.isnan(y))), 1)
 
     best = minimise_from(lambda params: -build(params).loglike(y) / n, starts, **options)
-    warn_unless_converged(best)
+    warn_unless_converged(best, OWN_MODEL_REMEDIES)
     return FitResult(build(best.point), best.point, -best.value * n, best.converged)

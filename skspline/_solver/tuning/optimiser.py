@@ -1,6 +1,7 @@
 """The one optimiser for parameters other than lam: of noise, seasons and state space models."""
 
 from collections.abc import Callable, Iterable
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,31 @@ _MOST_RUNS = 6  # from one start, each with a fresh estimate of the curvature
 _OUT_OF_ITERATIONS = 1  # statuses of SciPy's quasi-Newton methods
 _LINE_SEARCH_FAILED = 2
 
+# The statuses by which SciPy's other methods say that they used up their iterations or evaluations.
+_EXHAUSTED = {
+    "cobyla": (2, 3),
+    "cobyqa": (5, 6),
+    "nelder-mead": (1, 2),
+    "powell": (1, 2),
+    "slsqp": (9,),
+    "tnc": (3,),
+    "trust-constr": (0,),
+}
+_STOPPED_BY_CALLBACK = 99
+
 _Objective = Callable[[Array], float]
+
+
+class Outcome(StrEnum):
+    """How a search ended, in words for a user. SciPy's own differ by method and release."""
+
+    FOUND = "the search converged"
+    EXHAUSTED = "the search ran out of iterations"
+    STOPPED = "the callback stopped the search"
+    AT_EDGE = "the search ended at the edge of the valid parameters"
+    STUCK = "the search could not leave its start"
+    STALLED = "the search found no better point, although the slope is not zero"
+    BAD_START = "the value at the start is not finite, or can't be worked out"
 
 
 class Optimum(NamedTuple):
@@ -70,7 +95,7 @@ class _Walled:
         return value
 
 
-def _limits(bounds: Any) -> tuple[Any, Any]:
+def limits_of(bounds: Any) -> tuple[Any, Any]:
     """The lower and upper limits, from either of SciPy's spellings."""
     if bounds is None:
         return -np.inf, np.inf
@@ -86,8 +111,15 @@ def _slope(result: OptimizeResult, options: dict[str, Any]) -> float | None:
     gradient = result.get("grad", result.get("jac"))
     if gradient is None or options.get("constraints"):
         return None
-    downhill = np.clip(result.x - gradient, *_limits(options.get("bounds")))
+    downhill = np.clip(result.x - gradient, *limits_of(options.get("bounds")))
     return float(np.abs(downhill - result.x).max(initial=0.0))
+
+
+def _failure(result: OptimizeResult, method: Any) -> Outcome:
+    if result.status == _STOPPED_BY_CALLBACK:
+        return Outcome.STOPPED
+    exhausted = _EXHAUSTED.get(str(method).lower(), (_OUT_OF_ITERATIONS,))
+    return Outcome.EXHAUSTED if result.status in exhausted else Outcome.STALLED
 
 
 def _descend(objective: _Objective, start: Array, value: float, options: dict[str, Any]) -> Optimum:
@@ -116,12 +148,14 @@ def _descend(objective: _Objective, start: Array, value: float, options: dict[st
             break
 
     if value == np.inf or (sloping and walled.blocked):
-        return Optimum(point, value, False, "the search ended at the edge of the valid parameters")
+        return Optimum(point, value, False, Outcome.AT_EDGE)
     if sloping and np.array_equal(point, start):
-        return Optimum(point, value, False, "the search could not leave its start")
+        return Optimum(point, value, False, Outcome.STUCK)
     # A line search also stops when rounding errors hide the last digits of the optimum.
     stalled = result.status == _LINE_SEARCH_FAILED and slope is not None and not sloping
-    return Optimum(point, value, bool(result.success or stalled), str(result.message))
+    if result.success or stalled:
+        return Optimum(point, value, True, Outcome.FOUND)
+    return Optimum(point, value, False, _failure(result, options["method"]))
 
 
 def minimise_from(objective: _Objective, starts: Iterable[Array], **options: Any) -> Optimum:
@@ -138,17 +172,20 @@ def minimise_from(objective: _Objective, starts: Iterable[Array], **options: Any
         options = {"method": "L-BFGS-B", "jac": "3-point", "options": tight} | options
     optima = []
     for given in starts:
-        start = np.clip(given, *_limits(options.get("bounds")))
+        start = np.clip(given, *limits_of(options.get("bounds")))
         try:
             value = _quietly(objective, start)
-            cause = "the objective is not finite at the start"
-        except np.linalg.LinAlgError as error:
+        except np.linalg.LinAlgError:
             value = np.inf
-            cause = f"the objective can't be worked out at the start ({error})"
         if value < np.inf:
             optima.append(_descend(objective, start, value, options))
         else:
-            optima.append(Optimum(start, value, False, cause))
+            optima.append(Optimum(start, value, False, Outcome.BAD_START))
+    return best_of(optima)
+
+
+def best_of(optima: list[Optimum]) -> Optimum:
+    """The lowest, or one that is as low and has converged."""
     best = min(optima, key=lambda optimum: optimum.value)
     confirmed = (each for each in optima if each.converged)
     return next((each for each in confirmed if each.value <= best.value + _SAME_VALUE), best)
