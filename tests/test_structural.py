@@ -36,7 +36,7 @@ def belts(drivers, causes):
 
 def test_seat_belts_as_published(drivers, causes):
     fit = belts(drivers, causes)
-    found = fit.estimates().loc[["petrol", "law"]]
+    found = fit.estimates().loc[["petrol", "law"], ["estimate", "std_error"]]
     assert_allclose(found, [[-0.2914, 0.0983], [-0.2377, 0.0463]], atol=1e-4)
     parts = fit.components()
     assert list(parts) == ["level", "season", "petrol", "law", "irregular"]
@@ -46,7 +46,7 @@ def test_seat_belts_as_published(drivers, causes):
 
 def test_airline_as_in_r(air):
     fit = ss.arima(d=1, ma=[0], seasonal_d=1, seasonal_ma=[0], period=12).fit(air)
-    found = fit.estimates().loc[["ma[0]", "seasonal_ma[0]"]]
+    found = fit.estimates().loc[["ma[0]", "seasonal_ma[0]"], ["estimate", "std_error"]]
     assert_allclose(found, [[-0.4018, 0.0896], [-0.5569, 0.0731]], atol=1e-4)
 
 
@@ -58,8 +58,8 @@ def test_seasonal_arima_with_drift_is_an_arma_of_differences(air):
     expected = peer.loglike([0.3, 0.2, -0.4, 0.1, 0.01]) - 6 * np.log(2 * np.pi)
     assert model.loglike(air) == pytest.approx(expected)
 
-    walk = ss.arima(drift=True).fit(air).estimates().loc["drift"]
-    mean = (ss.constant() + ss.noise()).fit(np.diff(air)).estimates().loc["constant"]
+    walk = ss.arima(drift=True).fit(air).estimates().loc["drift"].iloc[:2]
+    mean = (ss.constant() + ss.noise()).fit(np.diff(air)).estimates().loc["constant"].iloc[:2]
     expected = [np.diff(air).mean(), np.diff(air).std(ddof=1) / np.sqrt(143)]
     assert_allclose([walk, mean], [expected, expected], rtol=1e-4)
 

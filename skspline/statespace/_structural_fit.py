@@ -5,9 +5,8 @@ from typing import Any, Literal, overload
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
-from .._input.checks import check_integer, check_number
+from .._input.checks import check_integer
 from .._input.queries import rows_at
 from .._input.series_tables import as_column, from_xarray
 from .._input.tables import check_table, column_names, read_covariates
@@ -16,11 +15,10 @@ from .._limits import MAX_HORIZON
 from .._stored.state import public
 from .._typing import Array
 from .._warnings import warns_once
-from ._diagnostics import FEWEST_RESIDUALS, diagnose
+from ._estimates import Estimate, normal_quantile
 from ._estimation import FitResult
 from ._fitted_series import FittedSeries, project
 from ._parts import numbered, regressor_names
-from ._rows import at_rows
 from ._standard_errors import estimated_scalars, standard_errors
 
 _UNKNOWABLE = 1e-10  # the data explain less than this share of a disturbance's variance
@@ -68,58 +66,17 @@ class StructuralFit(FitResult):
     _series: FittedSeries = field(repr=False, compare=False)
     _stored_parts = {"_series": FittedSeries}
 
-    def _table(self, columns: dict[str, Array]) -> pd.DataFrame:
-        at_given = {name: at_rows(each, self._series.places) for name, each in columns.items()}
-        return pd.DataFrame(at_given, self._series.labels)
+    def _n_estimated(self) -> int:
+        return len(estimated_scalars(self._series))
 
-    @property
-    def n_observed(self) -> int:
-        """The number of values of y that are not missing."""
-        return int(np.count_nonzero(~np.isnan(self._series.y)))
-
-    @property
-    def n_params(self) -> int:
-        """The number of estimated parameters and unknown initial states, which `aic` counts."""
-        n_diffuse = np.count_nonzero(self.model.matrices()["diffuse_cov"])
-        return len(estimated_scalars(self._series)) + int(n_diffuse)
-
-    @property
-    def aic(self) -> float:
-        """Akaike's information criterion, `-2 loglike + 2 n_params`.
-
-        Lower is better, among models with the same differencing, trend, seasons and regressors.
-        """
-        return -2 * self.loglike + 2 * self.n_params
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's Bayesian information criterion, `-2 loglike + log(n_observed) n_params`.
-
-        Lower is better, among models with the same differencing, trend, seasons and regressors.
-        """
-        return -2 * self.loglike + float(np.log(self.n_observed)) * self.n_params
-
-    @warns_once
-    def estimates(self) -> pd.DataFrame:
-        """Tabulate the estimated parameters and coefficients with their standard errors.
-
-        A parameter's error comes from the likelihood's curvature, and is NaN on the edge of its
-        range, as for a variance of zero. A coefficient's takes the parameters as known.
-
-        Returns
-        -------
-        DataFrame
-            The columns `estimate` and `std_error`, with a row for each parameter that was free,
-            then for each regressor, constant and drift. Variances are in squared units of y, and a
-            regressor's coefficient in units of y per unit of the regressor.
-        """
+    def _estimates(self) -> list[Estimate]:
         scalars = estimated_scalars(self._series)
-        names, coef, coef_std = self._series.coefficients(("regressor", "constant", "drift"))
-        columns = {
-            "estimate": np.append([each.value for each in scalars], coef),
-            "std_error": np.append(standard_errors(self._series, scalars), coef_std),
-        }
-        return pd.DataFrame(columns, numbered([*(each.name for each in scalars), *names]))
+        errors = standard_errors(self._series, scalars)
+        coefficients = self._series.coefficients(("regressor", "constant", "drift"))
+        rows = [scalar.with_error(error) for scalar, error in zip(scalars, errors)]
+        rows += [Estimate(*each) for each in zip(*coefficients)]
+        names = numbered(each.name for each in rows)
+        return [each._replace(name=name) for each, name in zip(rows, names)]
 
     @overload
     def components(self, return_std: Literal[False] = False) -> pd.DataFrame: ...
@@ -162,23 +119,6 @@ class StructuralFit(FitResult):
             errors["irregular"] = np.sqrt(smoothed.obs_disturbance_cov[:, 0, 0])
         return (self._table(means), self._table(errors)) if return_std else self._table(means)
 
-    def _one_step_errors(self) -> Array:
-        filtered = self.model.filter(self._series.y)
-        variance = filtered.innovation_cov[:, 0, 0]
-        return filtered.innovations[:, 0] / np.sqrt(np.where(variance > 0, variance, np.nan))
-
-    def standardized_residuals(self) -> pd.Series:
-        """Divide the errors of the one-step forecasts by their standard deviations.
-
-        Returns
-        -------
-        Series of shape (n,)
-            A value without units for each row of y; under the model they are independent and
-            standard normal. It is NaN where y is missing, and where earlier data do not yet
-            determine a forecast.
-        """
-        return self._table({"residual": self._one_step_errors()})["residual"]
-
     def auxiliary_residuals(self) -> pd.DataFrame:
         """Look for outliers and breaks, in the estimated noise and shocks.
 
@@ -211,47 +151,6 @@ class StructuralFit(FitResult):
                 )
                 columns[name] = np.append(np.nan, leaving[:-1])
         return self._table(columns)
-
-    def diagnostics(self, lags: int | None = None) -> pd.DataFrame:
-        """Test whether the standardised one-step errors behave as the model says.
-
-        Parameters
-        ----------
-        lags : int, optional
-            How many autocorrelations are tested; by default 10, or a fifth of the residuals if that
-            is less.
-
-        Returns
-        -------
-        DataFrame of shape (3, 2)
-            The `statistic` and `p_value` of `serial_correlation` (Ljung and Box's test, with `lags`
-            degrees of freedom), `normality` (Jarque and Bera's) and `constant_variance` (the mean
-            square of the last third over that of the first). A small p-value speaks against the
-            model.
-        """
-        return diagnose(self._one_step_errors(), lags)
-
-    @warns_once
-    def summary(self) -> str:
-        """Describe the fit in text.
-
-        Returns
-        -------
-        str
-            To print: the log-likelihood, `aic` and `bic`, the table of `estimates` and, if there
-            are at least five residuals, that of `diagnostics`.
-        """
-        outcome = "" if self.converged else " (the maximum was not found)"
-        blocks = [
-            f"{self.n_observed} observations, log-likelihood {self.loglike:.3f}{outcome}\n"
-            f"AIC {self.aic:.3f}, BIC {self.bic:.3f}"
-        ]
-        tables = [self.estimates()]
-        residuals = self._one_step_errors()
-        if np.count_nonzero(~np.isnan(residuals)) >= FEWEST_RESIDUALS:
-            tables.append(diagnose(residuals, None))
-        blocks += [each.to_string(float_format="{:.4g}".format) for each in tables if len(each)]
-        return "\n\n".join(blocks)
 
     def _future_regressors(self, X: Any, axis: TimeAxis, steps: Array) -> Array:
         regressions = [each for each in self._series.components if each.kind == "regression"]
@@ -297,7 +196,7 @@ class StructuralFit(FitResult):
             The columns `mean`, `lower` and `upper`, in the units of y, indexed by the future times.
         """
         series = self._series
-        quantile = ndtri((1 + check_number(coverage, "coverage", 0, 1, "()")) / 2)
+        quantile = normal_quantile(coverage)
         axis, steps = series.future(check_integer(h, "h", 1, MAX_HORIZON))
         design = series.design(self._future_regressors(X, axis, steps))
         mean, variance = series.ahead(np.arange(h), design)
