@@ -20,6 +20,8 @@ from ._template import POLYNOMIAL_SIGNS, Place, is_variance
 
 _ON_CIRCLE = 1 - 1e-4  # a partial autocorrelation, or a damping
 _NO_LOSS = 1e-5  # of log-likelihood: a variance that can vanish at this cost counts as zero
+_ON_BOUND = 1e-3  # as a share of a period: the search nears a bound only slowly
+_UNBOUNDED = (-np.inf, np.inf)
 _USUAL_ERROR = 0.1  # of a coefficient, and as a share of any other parameter; only a first guess
 
 
@@ -30,9 +32,11 @@ class Scalar(NamedTuple):
     place: Place
     lag: int | None  # among a polynomial's coefficients
     value: float
+    bounds: tuple[float, float] = _UNBOUNDED  # that the user gave
 
     def with_error(self, std_error: float) -> Estimate:
-        estimate = Estimate(self.name, self.value, std_error)
+        lowest, highest = self.bounds
+        estimate = Estimate(self.name, self.value, std_error, lowest=lowest, highest=highest)
         if is_variance(self.place.key):
             return estimate._replace(kind="variance")
         if self.place.key in POLYNOMIAL_SIGNS:
@@ -44,11 +48,13 @@ def estimated_scalars(series: FittedSeries) -> list[Scalar]:
     """`series.estimated` names whole parameters, as "ma", or single coefficients, as "ma[3]"."""
     scalars = []
     for name, at in name_places(series.components).items():
-        value = series.components[at.position].params[at.key]
+        component = series.components[at.position]
+        value = component.params[at.key]
         if np.ndim(value):
             own = [Scalar(f"{name}[{lag}]", at, lag, each) for lag, each in enumerate(value)]
         else:
-            own = [Scalar(name, at, None, value)]
+            bounds = component.settings.get(f"{at.key}_bounds", _UNBOUNDED)
+            own = [Scalar(name, at, None, value, bounds)]
         scalars += [each for each in own if {name, each.name}.intersection(series.estimated)]
     return scalars
 
@@ -79,7 +85,9 @@ def _is_on_edge(series: FittedSeries, scalar: Scalar, best: float) -> bool:
         return abs(_loglike(series, [scalar], np.zeros(1)) - best) < _NO_LOSS
     if scalar.place.key in POLYNOMIAL_SIGNS:
         return _has_unit_root(series, scalar.place)
-    return scalar.place.key == "damping" and scalar.value > _ON_CIRCLE
+    if scalar.place.key == "damping":
+        return scalar.value > _ON_CIRCLE
+    return bool(np.isclose(scalar.value, scalar.bounds, rtol=_ON_BOUND, atol=0).any())
 
 
 def standard_errors(series: FittedSeries, scalars: list[Scalar]) -> Array:
