@@ -76,7 +76,9 @@ ENTRIES = {
     "HPSplineTrend": lambda: skspline.HPSplineTrend(100.0).fit(X, Y).predict(X, return_std=True),
     "StructuralRegressor": lambda: skspline.StructuralRegressor().fit(Y).forecast(3),
     "WhittakerRegressor": lambda: skspline.WhittakerRegressor(noise_ar=1).fit(Y).forecast(3),
-    "WhittakerSmoother": lambda: skspline.WhittakerSmoother(n_jobs=2).fit_transform(X.assign(y=Y)),
+    "WhittakerSmoother": lambda: skspline.WhittakerSmoother(axis=0, n_jobs=2).fit_transform(
+        X.assign(y=Y)
+    ),
     "WhittakerSurface": lambda: skspline.WhittakerSurface().fit(CELLS, Y.array).predict(CELLS),
     "FNZCurve": lambda: skspline.FNZCurve().fit(BONDS, PRICES).predict(BONDS),
     "MLESCurve": lambda: skspline.MLESCurve().fit(BONDS, PRICES).predict(BONDS),

@@ -1,6 +1,6 @@
 """What a model with known matrices infers from a series: states, forecasts and draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,6 +59,11 @@ class Draws(NamedTuple):
 def _check_size(size: int) -> None:
     if size > _MAX_RECORDED:
         raise ValueError(f"The result would hold {size:,} numbers; the limit is {_MAX_RECORDED:,}.")
+
+
+def _join_predictions(stretches: Iterable[tuple[int, System, Filtered]]) -> Moments:
+    means, covs = zip(*(predict_observations(system, part) for _, system, part in stretches))
+    return Moments(np.concatenate(means), np.concatenate(covs))
 
 
 def varying_lengths(stacks: dict[str, Array]) -> dict[str, int]:
@@ -159,12 +164,20 @@ class Inference:
         y, places = self._read(y, step, recorded=self._n_states)
         self._check_room(y, n_stacks=2, is_reordered=places is not None)
         whole = self._filter(y)
-        restart = whole.n_diffuse if whole.overlooked else 0
         stretches = (
             (first, filter_result(system, part, y[first : first + len(part.trace.v), :, 0]))
-            for first, system, part in filter_in_stretches(self._system, self._start, y, restart)
+            for first, system, part in self._traced(y, whole)
         )
         return result_at_rows(join_stretches(stretches, len(y), whole), places)
+
+    def _traced(self, y: Array, whole: Filtered) -> Iterator[tuple[int, System, Filtered]]:
+        restart = whole.n_diffuse if whole.overlooked else 0
+        return filter_in_stretches(self._system, self._start, y, restart)
+
+    def one_step(self, y: Array) -> Moments:
+        """Each step of y (n, p) as forecast from those before; NaN and inf while diffuse."""
+        y = y[..., None]
+        return _join_predictions(self._traced(y, self._filter(y)))
 
     def smooth(self, y: Any, method: str, step: Any) -> SmootherResult:
         """Estimate states and disturbances from all the data."""
@@ -250,9 +263,9 @@ class Inference:
         _check_size(steps * y.shape[1] ** 2)
         last = self._filter(y).last
         missing = np.broadcast_to(np.nan, (steps, *y.shape[1:]))
-        ahead = filter_in_stretches(self._system.between(len(y), None), last, missing)
-        means, covs = zip(*(predict_observations(system, part) for _, system, part in ahead))
-        return Moments(np.concatenate(means), np.concatenate(covs))
+        return _join_predictions(
+            filter_in_stretches(self._system.between(len(y), None), last, missing)
+        )
 
     def draw(self, y: Any, n_draws: int, random_state: Any, step: Any) -> Draws:
         """Draws given y, by mean correction (5.5)."""

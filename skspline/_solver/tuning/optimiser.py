@@ -63,7 +63,8 @@ def value_at(objective: _Objective, point: Array) -> float:
     """The objective at a trial point: inf if it is not finite there, or can't be worked out."""
     try:
         return _quietly(objective, point)
-    except (ValueError, ArithmeticError):  # LinAlgError is a ValueError
+    # LinAlgError is a ValueError. SciPy's LinAlgWarning is raised if the user has asked for that.
+    except (ValueError, ArithmeticError, RuntimeWarning):
         return np.inf
 
 
