@@ -33,7 +33,9 @@ def test_wholesale_prices_as_in_stata(fixed):
     assert_allclose(fit.params["ar"], stata["params_ar"], atol=1e-3)
     assert_allclose(fit.params["ma"][[0, 3]], stata["params_ma"], atol=1e-3)
     assert fit.params["ma"][1:3].tolist() == [0, 0]
-    assert fit._series.estimated == ["ar", "ma[0]", "ma[3]", "shock_var"]
+    errors = fit.estimates()["std_error"]
+    assert list(errors.index) == ["ar[0]", "ma[0]", "ma[3]", "shock_var"]
+    assert_allclose(errors[:3], stata["se_ar_oim"] + stata["se_ma_oim"], atol=1e-3)
 
 
 @pytest.mark.parametrize("has_holes", [False, True])
