@@ -57,8 +57,10 @@ class Coordinates:
         self.n_roots = len(self.roots)
         # If no variance is held, their common factor has a closed form.
         self.scale_is_free = 0 < self.n_roots == len(self._even)
-        # The search sets these from y. They owe nothing to the values given, which may be far off.
-        self.units = np.array([self._even[at] for at in self.roots])
+        self.even_units = np.array([self._even[at] for at in self.roots])
+        # Until the search has measured y, the held variances are all that tells its scale.
+        held = [self._params[at] / even for at, even in self._even.items() if at not in free]
+        self.units = max(held, default=1.0) * self.even_units
 
         given = [1.0] * self.n_roots
         self.polynomials: dict[Place, Polynomial] = {}

@@ -9,7 +9,7 @@ from .._solver.kalman.chandrasekhar import diffuse_gains, innovation_sums
 from .._solver.kalman.filter_kernel import Belief, System
 from .._solver.kalman.recursions import Filtered, compile_filter, run_filter
 from .._solver.tuning.abreast import descend_abreast
-from .._solver.tuning.optimiser import Optimum, minimise_from, value_at
+from .._solver.tuning.optimiser import Optimum, Outcome, minimise_from, value_at
 from .._typing import Array, Index, Mask
 from . import _starts
 from ._coordinates import Coordinates
@@ -331,7 +331,7 @@ class LikelihoodSearch:
         is_summit = not options and self._is_summit(point)
         higher, roots = self._probe(point)
         if is_summit and higher is None:
-            return Optimum(point, self.objective(point), True, "the gradient vanishes")
+            return Optimum(point, self.objective(point), True, Outcome.FOUND)
         # A limit on the iterations would be none if the climb went on after it.
         for _ in range(_MOST_CLIMBS if self._max_iterations is None else 1):
             if higher is not None:
@@ -367,7 +367,7 @@ class LikelihoodSearch:
             raise ValueError(
                 "The model fits y exactly, or can't have produced it: no variance fits."
             )
-        coordinates.units = self._data_units = scale * coordinates.units
+        coordinates.units = self._data_units = scale * coordinates.even_units
         self._usual_value = self._at_best_scale(filtered)
 
     def _best_start(self) -> Array:

@@ -11,7 +11,7 @@ import pandas as pd
 from .._stored.state import public
 from .._typing import Array
 from .._warnings import InputWarning, warn, warns_once
-from ._estimation import warn_unless_converged
+from ._convergence import warn_unless_converged
 from ._fit_warnings import doubt_estimates
 from ._fitted_series import FittedSeries
 from ._fixed import estimated_names, free_places, held_lags, read_fixed, with_values
