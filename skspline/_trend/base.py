@@ -23,7 +23,7 @@ from .._warnings import FitWarning, warn, warns_once
 from .answers import Answers
 from .fit import Fit
 from .fitted_trend import FittedTrend
-from .observations import Observations
+from .observations import Observations, warn_of_near_collinearity
 
 _FORECAST_COLUMNS = pd.Index(["mean", "lower", "upper"])
 
@@ -365,6 +365,8 @@ class TrendRegressor(TimeRegressor):
         self.lam_at_bound_ = bool(choice.at_bound[0])
         self._criterion = choice.curve
         self._describe(trend)
+        if trend.mixture.parts[0].regression.is_nearly_collinear:
+            warn_of_near_collinearity()
         return trend
 
     @property

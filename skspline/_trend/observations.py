@@ -7,6 +7,7 @@ import numpy as np
 from .._solver.fitting.covariates import Regression
 from .._solver.priors.base import Prior
 from .._typing import Array, Index, Mask
+from .._warnings import FitWarning, warn
 
 
 class Observations(NamedTuple):
@@ -49,3 +50,13 @@ def join(batches: tuple[Observations, ...]) -> Observations:
     latest = np.zeros(len(distinct), np.intp)
     np.maximum.at(latest, time, batch)
     return Observations(steps, covariates, y, weights).take(batch == latest[time])
+
+
+def warn_of_near_collinearity() -> None:
+    warn(
+        FitWarning,
+        "Some covariates are nearly collinear, with each other or with the trend, so rounding "
+        "blurs or drops what tells them apart. Centre them before taking powers, or drop one that "
+        "repeats others.",
+        topic="collinear covariates",
+    )

@@ -16,6 +16,8 @@ from ..sweeps.jobs import Jobs, chunks
 from .likelihood import Pooled, Problem, observed_weights
 
 _COLLINEAR = 1e-10  # the share of a covariate that is its own, below which it adds nothing
+_EXACTLY_COLLINEAR = 1e-14  # what rounding leaves of that share, where it is zero
+_HALF_THE_DIGITS = 1e-8
 _UNDETERMINED = 1e-12  # the squared share of a coefficient in collinear directions that counts
 
 
@@ -65,8 +67,8 @@ class Regression(Problem):
     covariates: Array = field(default_factory=lambda: np.empty((0, 0)))
 
     @cached_property
-    def _row_space(self) -> tuple[Array, Array]:
-        """The covariates' norms, and the combinations (rank, .) at norm 1 that the data can see.
+    def _own_shares(self) -> tuple[Array, Array, Array]:
+        """The covariates' norms; and for combinations at norm 1, how much of each is its own.
 
         What the trend can do for free, and what other covariates do, is collinear.
         """
@@ -79,7 +81,21 @@ class Regression(Problem):
         scale = np.linalg.norm(X, axis=0)
         scale[scale == 0] = 1.0
         _, values, vectors = dense.svd((X - free @ (free.T @ X)) / scale, full_matrices=False)
-        return scale, vectors[values > _COLLINEAR]
+        return scale, values, vectors
+
+    @cached_property
+    def _row_space(self) -> tuple[Array, Array]:
+        """The covariates' norms, and the combinations (rank, .) that the data can see."""
+        scale, shares, vectors = self._own_shares
+        return scale, vectors[shares > _COLLINEAR]
+
+    @property
+    def is_nearly_collinear(self) -> bool:
+        """Whether a combination that is more than rounding loses half its digits, or is dropped."""
+        if not len(self.covariates):
+            return False
+        _, shares, _ = self._own_shares
+        return bool(((shares > _EXACTLY_COLLINEAR) & (shares < _HALF_THE_DIGITS)).any())
 
     @cached_property
     def directions(self) -> Array:

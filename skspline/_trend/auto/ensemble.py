@@ -65,7 +65,7 @@ class Layout(NamedTuple):
         scales = Scales.of(data.y, power)
         middle = scales.versions(recent.y)[len(scales.powers) // 2]
         waves = Waves.of(periods, clock.phases(recent.steps), middle)
-        directions = Directions.of(recent.covariates)
+        directions = Directions.of(recent.covariates, warns=True)
         return cls(waves, clock, scales, directions, float(recent.weights.mean()), wanted)
 
     def filtered(self, data: Observations) -> Observations:

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..._solver import dense
 from ..._typing import Array, Mask
-from ..observations import Observations
+from ..observations import Observations, warn_of_near_collinearity
 
 _COLLINEAR = 1e-6  # a singular value of the standardised covariates, over the largest
+_EXACTLY_COLLINEAR = 1e-12  # rounding, which centring magnifies
 _CONSTANT = 1e-13  # a covariate's range, over its size
 _ROUNDING = 1e-6
 
@@ -42,7 +43,7 @@ class Directions(NamedTuple):
     identified: Mask  # whether a covariate's own effect can be told from the others'
 
     @classmethod
-    def of(cls, covariates: Array) -> "Directions":
+    def of(cls, covariates: Array, warns: bool = False) -> "Directions":
         if not len(covariates):
             return cls(np.empty(0), np.empty((0, 0)), np.empty(0, bool))
         centres = covariates.mean(axis=1)
@@ -51,6 +52,8 @@ class Directions(NamedTuple):
         standard = (covariates - centres[:, None]) / ranges[:, None]
         vectors, sizes, _ = dense.svd(standard, full_matrices=False)
         kept = sizes > _COLLINEAR * sizes[0]
+        if warns and (sizes[~kept] > _EXACTLY_COLLINEAR * sizes[0]).any():
+            warn_of_near_collinearity()
         identified = (vectors[:, kept] ** 2).sum(axis=1) > 1 - _ROUNDING
         return cls(centres, (vectors[:, kept] / sizes[kept]).T / ranges, identified)
 
