@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.special import cosdg, sindg
 
 from .._solver.kalman.blocks import arma_matrices, seasonal_transition, to_partial
 from .._solver.priors.spline import spline_matrices
@@ -120,8 +121,10 @@ def _constant() -> dict[str, Array]:
     return _regression(np.ones((1, 1)))
 
 
-def _rotation(angle: float) -> Array:
-    return np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+def _rotation(turns: float) -> Array:
+    """In degrees a quarter turn has exact zeros, so rounding shows no state that is hidden."""
+    cos, sin = cosdg(360 * turns), sindg(360 * turns)
+    return np.array([[cos, sin], [-sin, cos]])
 
 
 def _trigonometric_seasonal(
@@ -129,7 +132,7 @@ def _trigonometric_seasonal(
 ) -> dict[str, Array]:
     """A wave that turns by half a circle each step only changes sign, so it has one state."""
     blocks = [
-        -np.eye(1) if 2 * harmonic == period else _rotation(2 * np.pi * harmonic / period)
+        -np.eye(1) if 2 * harmonic == period else _rotation(harmonic / period)
         for harmonic in harmonics
     ]
     design = np.hstack([np.eye(1, len(block)) for block in blocks])
@@ -148,7 +151,7 @@ def _cycle(
     """`period_bounds` only limit a search."""
     return _matrices(
         design=[1, 0],
-        transition=damping * _rotation(2 * np.pi / period),
+        transition=damping * _rotation(1 / period),
         selection=np.eye(2),
         state_cov=cycle_var * np.eye(2),
         stationary_cov=cycle_var / (1 - damping**2) * np.eye(2),
