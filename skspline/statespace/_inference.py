@@ -116,7 +116,8 @@ class Inference:
         equations = filtered.equations
         if n_unknown := equations.n_unknown:
             stacks = (each[None] for each in (filtered.last.A, *equations[:3]))
-            states = np.flatnonzero(StartEffect.of(None, *stacks).diffuse).tolist()
+            effect = StartEffect.of(None, *stacks, equations.gains)
+            states = np.flatnonzero(effect.diffuse).tolist()
             where = f" in {self._name_states(states)}" if states else ""
             raise ValueError(
                 f"The data never pin down the initial state: {n_unknown} direction(s) stay "

@@ -261,6 +261,8 @@ def join_stretches(stretches: Iterable[tuple[int, _Result]], n: int, whole: Filt
 def noise_regressions(obs_cov: Array, missing: Mask) -> tuple[Mask, Array]:
     """The times with a missing value, and for each the regression of all noise on the observed."""
     holes = np.asarray(missing.any(axis=1))
+    if not holes.any():
+        return holes, np.empty((0, *obs_cov.shape[1:]))
     seen = ~missing[holes]
     cov = np.broadcast_to(obs_cov, (len(missing), *obs_cov.shape[1:]))[holes]
     # Invert the observed part as a correlation, so that units don't decide what is singular.

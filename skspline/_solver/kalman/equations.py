@@ -23,12 +23,13 @@ class Equations(NamedTuple):
     U: Array  # (q, q + k)
     variances: Array  # of the noise; inf where nothing is known, and 0 for a constraint
     sizes: Array  # the largest effect of each element of delta on an observation
+    gains: Array  # the largest of each state, by which the rounding of those effects reaches it
     origin: Array  # (m, q): A at the first time, in the present order
 
     @classmethod
     def blank(cls, A: Array, k: int) -> "Equations":
         q = A.shape[1]
-        return cls(np.eye(q, q + k), np.full(q, np.inf), np.zeros(q), A.copy())
+        return cls(np.eye(q, q + k), np.full(q, np.inf), np.zeros(q), np.zeros(len(A)), A.copy())
 
     def copy(self) -> "Equations":
         return Equations(*(each.copy() for each in self))
@@ -58,7 +59,7 @@ class Equations(NamedTuple):
 
 
 EQUATIONS_TYPE = numba.types.NamedTuple(
-    [writes(2, "C"), writes(1, "C"), writes(1, "C"), writes(2, "C")], Equations
+    [writes(2, "C"), *[writes(1, "C")] * 3, writes(2, "C")], Equations
 )
 
 
@@ -88,9 +89,9 @@ class StartEffect(NamedTuple):
 
     @classmethod
     def of(
-        cls, rows: Array | None, A: Array, U: Array, variances: Array, sizes: Array
+        cls, rows: Array | None, A: Array, U: Array, variances: Array, sizes: Array, gains: Array
     ) -> "StartEffect":
-        """From stacks of A and of the parts of `Equations`. No `rows` means the states themselves.
+        """From stacks of A and of `Equations`' first parts. No `rows` means the states themselves.
 
         The rows go through A and U in turn, since a covariance of collinear states would cancel.
         """
@@ -100,12 +101,13 @@ class StartEffect(NamedTuple):
             _solve_rows(loadings, np.ascontiguousarray(U))
         known = (variances < np.inf)[:, None]
         diffuse = np.zeros(loadings.shape[:2], bool)
-        if not known.all():  # judged as the filter judges an observation
+        if not known.all():  # judged much as the filter judges an observation
             terms = np.abs(A) if rows is None else np.abs(rows) @ np.abs(A)
             inverse_sizes = np.divide(
                 1, sizes, np.zeros_like(sizes), where=known[:, 0] & (sizes > 0)
             )
             taken = np.abs(loadings) @ inverse_sizes[..., None]
+            taken += gains[:, None] if rows is None else np.abs(rows) @ gains[:, None]
             shows = np.abs(loadings) > UNSEEN * (terms + taken * sizes[:, None])
             diffuse = np.asarray((shows & ~known).any(axis=2))
         factor = loadings * np.sqrt(np.where(known, variances[:, None], 0.0))

@@ -198,6 +198,53 @@ def _store_equations(equations: Any, trace: Any, t: Any) -> Any:
         trace.sizes[t, j] = equations.sizes[j]
 
 
+@plain_step
+def _run_settled(
+    y: Any,
+    first: Any,
+    z: Any,
+    F: Any,
+    M: Any,
+    K: Any,
+    T: Any,
+    pattern: Any,
+    a: Any,
+    P: Any,
+    trace: Any,
+    work: Any,
+    m: Any,
+) -> Any:
+    """Move only the means, up to a missing value. Return its time and the sum of squares."""
+    n, _, k = y.shape
+    tracing = len(trace.v) > 0
+    squares = 0.0
+    for t in range(first, n):
+        if np.isnan(y[t, 0, 0]):
+            return t, squares
+        if tracing:
+            store(a, trace.a, t, m, k)
+        for c in range(k):
+            error = y[t, 0, c]
+            for s in range(m):
+                error -= z[0, s] * a[s, c]
+            for s in range(m):
+                a[s, c] += K[s] * error
+            if c == 0:
+                squares += error * error
+            if tracing:
+                trace.v[t, 0, c] = error
+        if tracing:
+            trace.F[t, 0] = F
+            store(z, trace.z, t, 1, m)
+            store(a, trace.filtered_a, t, m, k)
+            for s in range(m):
+                trace.M[t, 0, s] = M[s]
+            copy_square(P, 0, trace.P, t, m)
+            copy_square(trace.filtered_P, t - 1, trace.filtered_P, t, m)
+        move_mean(a, T, 0, pattern, PLAIN, work, m)
+    return n, squares
+
+
 def _filter_work(y: Array, Z: Array, H: Array, T: Array, V: Array, pattern: Index, *_: Any) -> int:
     n, p, k = y.shape
     m = T.shape[1]
@@ -266,9 +313,19 @@ def filter_kernel(size: int) -> Kernel:
         diagonal = _is_diagonal(H)
         can_settle = p == 1 and max(len(Z), len(H), len(T), len(V)) == 1
         settled = observed = overlooked = False
-        logdet = rss = F = log_F = last_F = 0.0
-        count = n_diffuse = n_augmented = calm = next_trial = 0
+        logdet = rss = F = last_F = 0.0
+        count = n_diffuse = n_augmented = calm = next_trial = resume_at = 0
         for t in range(n):
+            if settled and not q:
+                resume_at, squares = _run_settled(
+                    y, t, z, F, M, K, T, pattern, a, P, trace, work, m
+                )
+                logdet += (resume_at - t) * log(F)
+                rss += squares / F
+                count += resume_at - t
+                settled = False
+            if t < resume_at:
+                continue
             if q:
                 if tracing:
                     _store_equations(equations, trace, t)
@@ -295,27 +352,6 @@ def filter_kernel(size: int) -> Kernel:
                 copy_square(P, 0, trace.P, t, m)
                 store(A, trace.A, t, m, q)
             settled = settled and not np.isnan(y[t, 0, 0])
-            if settled and not q:  # z, F, M and K are those of the last time
-                for c in range(k):
-                    error = y[t, 0, c]
-                    for s in range(m):
-                        error -= z[0, s] * a[s, c]
-                    for s in range(m):
-                        a[s, c] += K[s] * error
-                    v[0, c] = error
-                logdet += log_F
-                rss += v[0, 0] * v[0, 0] / F
-                count += 1
-                if tracing:
-                    trace.F[t, 0] = F
-                    store(z, trace.z, t, 1, m)
-                    store(v, trace.v, t, 1, k)
-                    store(a, trace.filtered_a, t, m, k)
-                    for i in range(m):
-                        trace.M[t, 0, i] = M[i]
-                    copy_square(trace.filtered_P, t - 1, trace.filtered_P, t, m)
-                move_mean(a, T, 0, pattern, PLAIN, work, m)
-                continue
             checking = can_settle and not settled and (t + 1) % CHECK_EVERY == 0
             if checking:
                 store(P, earlier, 0, m, m)
@@ -355,7 +391,7 @@ def filter_kernel(size: int) -> Kernel:
                 variance = F
                 if q:
                     see_columns(A, z, i, row, terms)
-                    update_columns(A, K, row, exact)
+                    update_columns(A, K, row, exact, equations.gains)
                     for c in range(k):
                         row[q + c] = v[i, c]
                     terms[q] = level
@@ -370,8 +406,7 @@ def filter_kernel(size: int) -> Kernel:
                         error = 0.0
                         variance = pivot * pivot
                 if variance > 0.0:
-                    log_F = log(variance)
-                    logdet += log_F
+                    logdet += log(variance)
                     rss += error * error / variance
                     count += 1
                 elif abs(error) > CONTRADICTS * level:  # the value was certain to be another

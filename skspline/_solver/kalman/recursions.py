@@ -43,17 +43,18 @@ class Filtered(NamedTuple):
         """Whether it overlooked something of a start that is pinned down."""
         return self.overlooked and not self.equations.n_unknown
 
+    def _effect(self, rows: Array | None, A: Array, at: slice | Index) -> StartEffect:
+        U, variances, sizes = (each[at] for each in self.trace[-3:])
+        return StartEffect.of(rows, A, U, variances, sizes, self.equations.gains)
+
     def start_effect(self, rows: Array | None, at: slice | Index) -> StartEffect:
         """On `rows @ state` as predicted at some traced times. It is zero after the collapse."""
-        trace = self.trace
-        return StartEffect.of(rows, trace.A[at], trace.U[at], trace.variances[at], trace.sizes[at])
+        return self._effect(rows, self.trace.A[at], at)
 
     def start_effect_when_updated(self) -> StartEffect:
         """On the state as filtered, at the augmented times."""
-        trace = self.trace
-        after = slice(1, self.n_augmented + 1)
-        A = trace.filtered_A[: self.n_augmented]
-        return StartEffect.of(None, A, trace.U[after], trace.variances[after], trace.sizes[after])
+        end = self.n_augmented
+        return self._effect(None, self.trace.filtered_A[:end], slice(1, end + 1))
 
 
 def in_columns(belief: Belief) -> Belief:

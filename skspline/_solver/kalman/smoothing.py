@@ -43,7 +43,7 @@ class _Future(NamedTuple):
     r: Array
     N: Array
     mean: Array
-    cov: Array | None
+    cov: Array  # a stack of one, or of none if variances are not wanted
     usual: Array | None  # `_usual_variances` of those data
 
 
@@ -113,24 +113,22 @@ def _redo_cancelled(
     unsure = np.zeros(n, bool)
     for state in np.flatnonzero(usual < np.inf):
         unsure |= variances[:, state] > _UNSURE * usual[state]
+    after = None if later is None else (later.mean, later.cov)
     for t in np.flatnonzero(unsure)[::-1]:
         a = trace.filtered_a[t]
         P = trace.filtered_P[t]
-        if t < n - 1 or later is not None:
-            if t < n - 1:
-                next_mean = smoothed.mean[t + 1]
-                next_cov = smoothed.cov[t + 1] if has_variances else None
-            elif later is not None:
-                next_mean, next_cov = later.mean, later.cov
+        following = (smoothed.mean[t + 1], smoothed.cov[t + 1 : t + 2]) if t < n - 1 else after
+        if following is not None:
+            next_mean, next_cov = following
             _, _, T, V = system.between(t, t + 1)
             # The m extra data sets, of unit vectors, give the gain J on the next state.
             given = Belief.proper(np.hstack([a, nothing[0]]), P)
-            following = np.hstack([next_mean, still[0]])[None]
+            data = np.hstack([next_mean, still[0]])[None]
             observing_next = System(Z=T, H=V, T=still, V=nothing)
-            both, P, *_ = run_filter(observing_next, given, following, tracing=False).last
+            both, P, *_ = run_filter(observing_next, given, data, tracing=False).last
             a, J = both[:, :k], both[:, k:]
             if has_variances:
-                P = P + J @ next_cov @ J.T
+                P = P + J @ next_cov[0] @ J.T
         smoothed.mean[t] = a
         if has_variances:
             smoothed.cov[t] = (P + P.T) / 2
@@ -158,7 +156,7 @@ def _smooth_proper(
         smoothed = Smoothed(mean, r, cov, N, factor=np.empty((n, m, 0)))
         if usual is not None:
             _redo_cancelled(stretch.system, trace, smoothed, usual, later)
-        later = _Future(r0, N0, mean[0].copy(), cov[0].copy() if variances else None, usual)
+        later = _Future(r0, N0, mean[0].copy(), cov[:1].copy(), usual)
         del trace  # before the next is allocated
         yield offset + stretch.first, smoothed
     return later
@@ -176,7 +174,7 @@ def _given_start(
     B = belief.A @ factor
     mean = mean + factor @ (B.T @ tail.r)
     predicted = belief.a + belief.A @ mean
-    if tail.cov is None:
+    if not len(tail.cov):
         return mean, factor, tail._replace(mean=predicted + belief.P @ tail.r)
     shares, directions = np.linalg.eigh(np.eye(len(mean)) - B.T @ tail.N @ B)
     roots = np.sqrt(np.maximum(shares, np.finfo(float).eps))
@@ -184,7 +182,7 @@ def _given_start(
     r = np.hstack([tail.r, -W])
     N = tail.N + W @ W.T
     smoothed = np.hstack([predicted, B @ directions * roots]) + belief.P @ r
-    future = _Future(r, N, smoothed, belief.P - belief.P @ N @ belief.P, tail.usual)
+    future = _Future(r, N, smoothed, (belief.P - belief.P @ N @ belief.P)[None], tail.usual)
     return mean, factor @ directions * roots, future
 
 

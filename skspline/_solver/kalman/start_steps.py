@@ -64,12 +64,13 @@ def see_columns(A: Any, z: Any, i: Any, row: Any, terms: Any) -> Any:
 
 
 @plain_step
-def update_columns(A: Any, K: Any, row: Any, exact: Any) -> Any:
+def update_columns(A: Any, K: Any, row: Any, exact: Any, largest_gains: Any) -> Any:
     """A <- A - K row'. A noiseless observation can leave exact zeros."""
     m, q = A.shape
     tolerance = ROUNDING if exact else 0.0
     for s in range(m):
         gain = K[s]
+        largest_gains[s] = max(largest_gains[s], abs(gain))
         for j in range(q if gain != 0.0 else 0):
             A[s, j] = unless_cancelled(A[s, j] - gain * row[j], abs(A[s, j]), tolerance)
 
@@ -117,7 +118,7 @@ def absorb(
     It returns the errors' variance; the pivot, if the row tells of a new direction, or else 0; and
     whether it overlooked more than one rounding.
     """
-    U, variances, sizes, origin = equations
+    U, variances, sizes, _, origin = equations
     q = len(variances)
     for j in range(q):
         sizes[j] = max(sizes[j], terms[j])
