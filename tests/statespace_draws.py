@@ -21,23 +21,24 @@ class Draw(NamedTuple):
     unit: float
 
 
-def _log_uniform(rng, low, high):
+def log_uniform(rng, low, high):
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
 def _period(rng, longest):
     usual = [each for each in USUAL_PERIODS if each <= longest]
-    return rng.choice(usual) if rng.random() < 0.6 else _log_uniform(rng, 2, min(longest, 730.5))
+    return rng.choice(usual) if rng.random() < 0.6 else log_uniform(rng, 2, min(longest, 730.5))
 
 
-def _regressors(rng, n, has_slope):
+def smooth_regressors(rng, n, lowest_power):
+    """Lower powers of time would repeat the trend."""
     t = np.arange(float(n))
     columns = []
     if rng.random() < 0.5:  # a polynomial, centred or in calendar years
         x = rng.choice([t / n - 0.5, t, 2000 + t / 12])
-        columns += [x**power for power in range(1 + has_slope, rng.integers(3, 5))]
+        columns += [x**power for power in range(lowest_power, lowest_power + rng.integers(1, 3))]
     if rng.random() < 0.5:
-        turns = 2 * np.pi * t / _log_uniform(rng, 30, 1.2 * n)
+        turns = 2 * np.pi * t / log_uniform(rng, 30, 1.2 * n)
         columns += [
             wave(j * turns) for j in range(1, rng.integers(2, 6)) for wave in (np.sin, np.cos)
         ]
@@ -60,26 +61,41 @@ def _simulate(rng, model, n, unit):
     return y
 
 
+def with_holes(rng, y):
+    """At the start, scattered, or in a long run."""
+    n = len(y)
+    if rng.random() < 0.4:
+        y[: rng.integers(1, n // 5)] = np.nan
+    if rng.random() < 0.4:
+        y[rng.random(n) < rng.uniform(0, 0.3)] = np.nan
+    if rng.random() < 0.2:
+        y[rng.integers(n // 2) :][: n // 6] = np.nan
+    return y
+
+
 def draw(seed, longest=1100):
     rng = np.random.default_rng(seed)
-    n = int(_log_uniform(rng, 60, longest))
+    n = int(log_uniform(rng, 60, longest))
     total = n + STEPS_AHEAD
     unit = 10.0 ** rng.integers(-8, 13)
 
     def variance(may_vanish=True):
         vanishes = may_vanish and rng.random() < 0.3
-        return 0.0 if vanishes else unit**2 * _log_uniform(rng, 1e-8, 1.0)
+        return 0.0 if vanishes else unit**2 * log_uniform(rng, 1e-8, 1.0)
 
     def lags(most):
         return rng.uniform(-0.45, 0.45, rng.integers(0, most + 1))
 
-    noise = unit**2 * _log_uniform(rng, 0.01, 1.0)
+    noise = unit**2 * log_uniform(rng, 0.01, 1.0)
     gaps = rng.choice([0.0, 1e-3, 1.0, 1.0, 2.5], total)
     trends = {
         "constant": lambda: ss.constant() + ss.noise(noise),
         "level": lambda: ss.local_level(variance(), noise),
         "walk": lambda: ss.local_level(noise, 0.0),
         "slope": lambda: ss.local_linear_trend(variance(), variance(), noise),
+        "damped": lambda: ss.local_linear_trend(
+            variance(), variance(False), noise, damping=rng.uniform(0.5, 0.999)
+        ),
         "spline": lambda: ss.cubic_spline(gaps.cumsum(), variance(False), noise),
         "arima": lambda: ss.arima(lags(2), 1, lags(2), noise),
         "drift": lambda: ss.arima(lags(2), 1, lags(1), noise, drift=True),
@@ -107,17 +123,12 @@ def draw(seed, longest=1100):
         parts.append(ss.arma(lags(2), lags(2), variance(False)))
     if rng.random() < 0.5:
         has_slope = trend in ("slope", "drift", "twice", "airline")
-        parts.append(ss.regression(_regressors(rng, total, has_slope)))
+        X = smooth_regressors(rng, total, 1 + has_slope)
+        coef_var = [variance() if rng.random() < 0.1 else 0.0 for _ in X.T] / (X**2).max(axis=0)
+        parts.append(ss.regression(X, coef_var=coef_var))
     model = reduce(add, [parts[j] for j in rng.permutation(len(parts))])
 
-    y = _simulate(rng, model, total, unit)[:n]
-    if rng.random() < 0.4:
-        y[: rng.integers(1, n // 5)] = np.nan
-    if rng.random() < 0.4:
-        y[rng.random(n) < rng.uniform(0, 0.3)] = np.nan
-    if rng.random() < 0.2:
-        y[rng.integers(n // 2) :][: n // 6] = np.nan
-    return Draw(model, y, unit)
+    return Draw(model, with_holes(rng, _simulate(rng, model, total, unit)[:n]), unit)
 
 
 def _off(found, expected, variance):

@@ -563,6 +563,7 @@ def _stored_answers(folder):
 CORRECTED = {
     "0.1.0-options/WhittakerSmoother-robust.pickle.gz": ["transform"],
     "0.1.0-options/statespace.sum.pickle.gz": ["state_cov"],  # stored with a rounding error of 2e-8
+    "0.2.0/statespace.sum.pickle.gz": ["state_cov"],  # and of 6e-8
 }
 
 

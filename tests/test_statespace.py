@@ -349,8 +349,9 @@ def test_pickles_keep_every_bit_and_a_users_attributes():
         np.testing.assert_array_equal(loaded.matrices()[name], matrix, err_msg=name)
 
 
-@pytest.mark.parametrize("path", stored_files("statespace.sum.*", "0.1.0*"), ids=label)
+@pytest.mark.parametrize("path", stored_files("statespace.sum.*"), ids=label)
 def test_a_stored_sum_has_the_covariance_of_its_dense_twin(path):
     model = read(path)
-    expected = dense_twin(model, VALUES[:, None])["state_cov"][0]
-    assert relative_error(model.smooth(VALUES).state_cov[0], expected) < 1e-9
+    expected = dense_twin(model, VALUES[:, None])["state_cov"]
+    assert relative_error(model.smooth(VALUES).state_cov[0], expected[0]) < 1e-9
+    assert_allclose(model.smooth(VALUES).state_cov[0], expected[0], rtol=1e-8, atol=1e-11)
