@@ -15,6 +15,7 @@ _RUNGS = np.append(100.0 ** np.arange(1, -10, -1), 0.0)
 # As shares of a root, or added to another coordinate. The short step finds a maximum that was just
 # missed, and the long one leaves a saddle or a plain.
 _STEPS = np.array([-0.1, -0.002, 0.002, 0.1])
+_FAR_BELOW = 0.01  # as a share of a root; the rung of 0 stands for all that are lower
 _FELT = 0.01  # a rise of the objective, which is the log-likelihood of one observation
 
 
@@ -27,12 +28,12 @@ class Probes:
         n_roots = len(data_roots)
         self._roots = np.abs(centre[:n_roots])
         self._ladders = data_roots[:, None] * np.sqrt(_RUNGS)
+        self._tried = (self._ladders > _FAR_BELOW * self._roots[:, None]) | (_RUNGS == 0)
         lengths = np.concatenate([self._roots, np.ones(size - n_roots)])
         stepped = centre[:, None] + lengths[:, None] * _STEPS
 
-        values = np.concatenate([self._ladders.ravel(), stepped.ravel()])
-        axes = np.arange(size)
-        moved = np.concatenate([axes[:n_roots].repeat(len(_RUNGS)), axes.repeat(len(_STEPS))])
+        values = np.concatenate([self._ladders[self._tried], stepped.ravel()])
+        moved = np.concatenate([np.nonzero(self._tried)[0], np.arange(size).repeat(len(_STEPS))])
         self.points = np.tile(centre, (1 + len(values), 1))
         self.points[np.arange(1, len(self.points)), moved] = values
 
@@ -41,6 +42,7 @@ class Probes:
 
         That is the root itself or, if it is too small to be felt, the highest rung that is too.
         """
-        on_ladders = rises[1 : 1 + self._ladders.size].reshape(self._ladders.shape)
+        on_ladders = np.full(self._ladders.shape, np.inf)
+        on_ladders[self._tried] = rises[1 : 1 + np.count_nonzero(self._tried)]
         unfelt = (on_ladders < _FELT) & (_RUNGS <= 1)
         return np.maximum(self._roots, np.where(unfelt, self._ladders, 0.0).max(axis=1))
