@@ -156,7 +156,7 @@ def _use_model(with_arma: bool) -> None:
     y = _series(_SHORT)
     fitted = model.fit(y).model
     fitted.smooth(y)
-    fitted.smooth(y, method="augmented")
+    fitted.filter(y)
     fitted.forecast(y, steps=_PERIOD)
     fitted.simulate(y, n_draws=2, random_state=0)
 

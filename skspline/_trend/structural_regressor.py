@@ -28,7 +28,8 @@ class StructuralRegressor(TimeRegressor):
 
     X holds the times, as numbers or dates, and any covariates; y is the series. A Series on its own
     index can be fitted alone. `predict` gives the smoothed signal in the sample and forecasts after
-    it. `trend` is the sum of the levels, constants and integrated processes.
+    it; for one-step forecasts in the sample, use `result_.fitted_values()`. `trend` is the sum of
+    the levels, constants and integrated processes.
 
     Parameters
     ----------

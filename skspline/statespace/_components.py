@@ -290,7 +290,7 @@ def constant() -> StructuralModel:
     --------
     >>> from skspline import statespace
     >>> fit = (statespace.constant() + statespace.noise()).fit([1.0, 2.0, 6.0])
-    >>> fit.estimates().loc["constant"].round(2).to_dict()
+    >>> fit.estimates().loc["constant", ["estimate", "std_error"]].round(2).to_dict()
     {'estimate': 3.0, 'std_error': 1.53}
     """
     return _component("constant")
@@ -440,7 +440,7 @@ def regression(X: Any, *, coef_var: Any = 0.0) -> StructuralModel:
     >>> X = pd.DataFrame({"price": [1.0, 2.0, 3.0, 4.0]})
     >>> model = statespace.constant() + statespace.regression(X) + statespace.noise()
     >>> fit = model.fit([9.1, 6.9, 4.9, 3.1])
-    >>> fit.estimates().loc["price"].round(2).to_dict()
+    >>> fit.estimates().loc["price", ["estimate", "std_error"]].round(2).to_dict()
     {'estimate': -2.0, 'std_error': 0.06}
     """
     warn_of_disorder(X)

@@ -115,8 +115,8 @@ class Inference:
         filtered = run_filter(self._system, self._start, y, False, when_determined)
         equations = filtered.equations
         if n_unknown := equations.n_unknown:
-            stacks = (each[None] for each in (filtered.last.A, *equations[:3]))
-            effect = StartEffect.of(None, *stacks, equations.gains)
+            A, U, variances, sizes = (each[None] for each in (filtered.last.A, *equations[:3]))
+            effect = StartEffect.of(None, A, U, variances, sizes, equations.gains)
             states = np.flatnonzero(effect.diffuse).tolist()
             where = f" in {self._name_states(states)}" if states else ""
             raise ValueError(

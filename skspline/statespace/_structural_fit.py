@@ -119,6 +119,36 @@ class StructuralFit(FitResult):
             errors["irregular"] = np.sqrt(smoothed.obs_disturbance_cov[:, 0, 0])
         return (self._table(means), self._table(errors)) if return_std else self._table(means)
 
+    @overload
+    def coefficients(self, return_std: Literal[False] = False) -> pd.DataFrame: ...
+
+    @overload
+    def coefficients(self, return_std: Literal[True]) -> tuple[pd.DataFrame, pd.DataFrame]: ...
+
+    def coefficients(
+        self, return_std: bool = False
+    ) -> pd.DataFrame | tuple[pd.DataFrame, pd.DataFrame]:
+        """Estimate each regressor's coefficient at each row of y from all the data.
+
+        Only those with a `coef_var` vary.
+
+        Parameters
+        ----------
+        return_std : bool, default=False
+            Whether to return the standard errors too.
+
+        Returns
+        -------
+        means : DataFrame of shape (n, k)
+            A column for each regressor, in units of y per unit of the regressor.
+        errors : DataFrame of shape (n, k)
+            Their standard errors, which take the parameters as known. Only with `return_std`.
+        """
+        means, errors = self._series.coefficient_paths()
+        if not means:
+            raise ValueError("The model has no regressors. Add regression(X) to it.")
+        return (self._table(means), self._table(errors)) if return_std else self._table(means)
+
     def auxiliary_residuals(self) -> pd.DataFrame:
         """Look for outliers and breaks, in the estimated noise and shocks.
 
