@@ -118,6 +118,18 @@ def test_a_noiseless_first_row_with_a_tiny_regressor(rng):
         assert_allclose(model.smooth(y).state[50], twin.state[0], atol=1e-10)
 
 
+@pytest.mark.parametrize("ma", [-3.0, 0.5, 1.0, 2.0])
+def test_a_noiseless_model_that_is_not_invertible(rng, ma):
+    """The regressor keeps the filter augmented to the end."""
+    integrated = ss.StateSpaceModel([1, 0], 0, [[1, 1], [0, 0]], [[1], [ma]], state_cov=1)
+    model = integrated + ss.regression(rng.normal(size=300))
+    y = rng.normal(size=300).cumsum()
+    twin = kalman_twin(model.matrices(), y, [0, 150])
+    assert model.loglike(y) == pytest.approx(twin.loglike, abs=1e-9)
+    assert_allclose(model.smooth(y).state[[0, 150]], twin.state, atol=1e-9)
+    assert_allclose(model.smooth(y).state_cov[[0, 150]], twin.state_cov, atol=1e-9)
+
+
 def test_states_are_known_while_others_stay_collinear(rng):
     """The regressor is a second level until it ends, which takes nothing from the season."""
     model = ss.local_level() + ss.seasonal(4) + ss.regression(np.arange(200) < 150)

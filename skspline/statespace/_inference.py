@@ -10,7 +10,7 @@ from .._input.grid_rows import GridRows
 from .._limits import MAX_HORIZON
 from .._memory import check_memory
 from .._solver.kalman.equations import StartEffect
-from .._solver.kalman.filter_kernel import COLLAPSE, STAY_AUGMENTED, Belief, System
+from .._solver.kalman.filter_kernel import STAY_AUGMENTED, Belief, System
 from .._solver.kalman.recursions import (
     Filtered,
     collapsed,
@@ -66,6 +66,20 @@ def _join_predictions(stretches: Iterable[tuple[int, System, Filtered]]) -> Mome
     return Moments(np.concatenate(means), np.concatenate(covs))
 
 
+def _with_one_shock(system: System, start: Belief) -> Belief:
+    """The same diffuse start, with a shock's variance added in each direction that has shocks.
+
+    Given the start, noiseless data can reveal every shock. That inverts the model, which explodes
+    if it is like a moving average that is not invertible. A start that stays unsure prevents it.
+    """
+    if system.H.shape[1] == 1 and system.H.all():
+        return start
+    shocks = np.einsum("tii->ti", system.V).max(axis=0)[:, None]
+    squares = start.A**2
+    shares = np.divide(shocks, squares, np.full_like(squares, np.inf), where=squares > 0)
+    return start._replace(P=start.P + start.A * shares.min(axis=0, initial=np.inf) @ start.A.T)
+
+
 def varying_lengths(stacks: dict[str, Array]) -> dict[str, int]:
     """The number of times of each matrix that varies over time."""
     return {name: len(stack) for name, stack in stacks.items() if len(stack) > 1}
@@ -85,7 +99,8 @@ class Inference:
         self._selection = stacks["selection"]
         self._state_cov = stacks["state_cov"]
         self._system = system
-        self._start = start
+        self._given_start = start
+        self._start = _with_one_shock(system, start)
         self._n_states = len(start.P)
         self._name_states = name_states
 
@@ -110,9 +125,9 @@ class Inference:
         _check_size((len(y) + extra) * m * recorded)
         return GridRows(y.reshape(len(y), p, 1), places)
 
-    def _filter(self, y: Array, when_determined: int = COLLAPSE) -> Filtered:
+    def _filter(self, y: Array) -> Filtered:
         """Without a trace. It refuses a start that y leaves open, and warns of one nearly so."""
-        filtered = run_filter(self._system, self._start, y, False, when_determined)
+        filtered = run_filter(self._system, self._start, y, tracing=False)
         equations = filtered.equations
         if n_unknown := equations.n_unknown:
             A, U, variances, sizes = (each[None] for each in (filtered.last.A, *equations[:3]))
@@ -248,8 +263,10 @@ class Inference:
     def estimate_initial_state(self, y: Any, step: Any) -> Moments:
         """Rosenberg's estimate of the initial state's mean, taking its diffuse part as unknown."""
         y = self._read(y, step, recorded=0).values
-        equations = self._filter(y, STAY_AUGMENTED).equations
-        known = Belief(self._start.a, np.zeros_like(self._start.P), equations.origin, equations)
+        self._filter(y)
+        start = self._given_start
+        equations = run_filter(self._system, start, y, False, STAY_AUGMENTED).equations
+        known = Belief(start.a, np.zeros_like(start.P), equations.origin, equations)
         mean, cov, *_ = collapsed(known)
         return Moments(mean[:, 0], cov)
 
@@ -280,7 +297,7 @@ class Inference:
         )
         random = random_generator(random_state)
         system = self._system
-        start = self._start
+        start = self._given_start
 
         def normal(cov: Array, *n_times: int) -> Array:
             return square_root(cov) @ random.standard_normal((*n_times, cov.shape[-1], n_draws))
@@ -293,7 +310,7 @@ class Inference:
 
         # Move each draw by the smoothed effect of the gap between y and its own observations.
         gaps = y - system.Z @ states - noise
-        centred = start._replace(a=np.zeros_like(first))
+        centred = self._start._replace(a=np.zeros_like(first))
         correction, r = smoothed_means(system, centred, gaps)
         noise_correction = gaps - system.Z @ correction
         holes, slopes = noise_regressions(system.H, np.isnan(y[..., 0]))
