@@ -78,7 +78,7 @@ def test_paths_estimates_components_and_forecasts(X, y):
     fit = build(X).fit(y)
     twin = Twin(X, y, *fit.params.values())
     path, error = twin.path()
-    means, errors = fit._series.coefficient_paths()
+    means, errors = fit.coefficients(return_std=True)
     assert_allclose([means["price"], errors["price"]], [path, error], atol=1e-8)
     assert_allclose(means["law"], twin.coef[1])
     last = fit.estimates().loc["price[last]", ["estimate", "std_error"]]
