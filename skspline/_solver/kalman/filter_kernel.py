@@ -206,6 +206,7 @@ def _run_settled(
     F: Any,
     M: Any,
     K: Any,
+    K_ahead: Any,
     T: Any,
     pattern: Any,
     a: Any,
@@ -218,6 +219,10 @@ def _run_settled(
     n, _, k = y.shape
     tracing = len(trace.v) > 0
     squares = 0.0
+    for s in range(m):
+        K_ahead[s] = 0.0
+    for e in range(len(pattern)):
+        K_ahead[pattern[e, 0]] += T[0, pattern[e, 0], pattern[e, 1]] * K[pattern[e, 1]]
     for t in range(first, n):
         if np.isnan(y[t, 0, 0]):
             return t, squares
@@ -227,21 +232,27 @@ def _run_settled(
             error = y[t, 0, c]
             for s in range(m):
                 error -= z[0, s] * a[s, c]
-            for s in range(m):
-                a[s, c] += K[s] * error
             if c == 0:
                 squares += error * error
             if tracing:
                 trace.v[t, 0, c] = error
+                for s in range(m):
+                    trace.filtered_a[t, s, c] = a[s, c] + K[s] * error
+            # T a does not wait for the error, which shortens the chain from one time to the next.
+            for s in range(m):
+                work[0, s] = 0.0
+            for e in range(len(pattern)):
+                to, source = np.uintp(pattern[e, 0]), np.uintp(pattern[e, 1])
+                work[0, to] += T[0, to, source] * a[source, c]
+            for s in range(m):
+                a[s, c] = work[0, s] + K_ahead[s] * error
         if tracing:
             trace.F[t, 0] = F
             store(z, trace.z, t, 1, m)
-            store(a, trace.filtered_a, t, m, k)
             for s in range(m):
                 trace.M[t, 0, s] = M[s]
             copy_square(P, 0, trace.P, t, m)
             copy_square(trace.filtered_P, t - 1, trace.filtered_P, t, m)
-        move_mean(a, T, 0, pattern, PLAIN, work, m)
     return n, squares
 
 
@@ -301,6 +312,7 @@ def filter_kernel(size: int) -> Kernel:
         L = np.empty((p, p))
         M = np.empty(m)
         K = np.empty(m)
+        K_ahead = np.empty(m)  # T K
         excess = np.empty(m)
         work = np.empty((m, max(m, k, q)))
         earlier = np.empty((1, m, m))
@@ -318,7 +330,7 @@ def filter_kernel(size: int) -> Kernel:
         for t in range(n):
             if settled and not q:
                 resume_at, squares = _run_settled(
-                    y, t, z, F, M, K, T, pattern, a, P, trace, work, m
+                    y, t, z, F, M, K, K_ahead, T, pattern, a, P, trace, work, m
                 )
                 logdet += (resume_at - t) * log(F)
                 rss += squares / F
