@@ -90,6 +90,7 @@ def check_memory(n_numbers: int, what: str, remedy: str) -> None:
     needed = 8 * n_numbers
     if needed > _ALWAYS_FITS and needed + _SPARE > (left := memory_left()):
         raise ValueError(
-            f"{what} would need {(needed + _SPARE) / 1e9:,.1f} GB of memory; the limit is the "
-            f"{max(left, 0) / 1e9:,.1f} GB that this process has left. {remedy}"
+            f"{what} would need {needed / 1e9:,.2f} GB of memory, and {_SPARE / 1e9:.1f} GB to "
+            f"spare; the limit is the {max(left, 0) / 1e9:,.2f} GB that this process has left. "
+            + remedy
         )
