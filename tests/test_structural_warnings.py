@@ -65,3 +65,28 @@ def test_a_degenerate_period_names_its_bounds(period, bounds, fault):
 def test_a_period_that_the_data_show_is_not_doubted(period, bounds):
     fit = (ss.cycle(10, period_bounds=bounds) + ss.noise()).fit(wave(period))
     assert fit.params["period"] == pytest.approx(period, rel=0.02)
+
+
+def test_a_trend_that_shows_no_damping():
+    y = 0.5 * np.arange(150) + np.random.default_rng(0).normal(size=150)
+    with pytest.warns(FitWarning, match="damping ended at 1"):
+        ss.local_linear_trend(damping=0.9).fit(y)
+
+
+def test_a_held_model_that_cannot_have_produced_y():
+    with pytest.warns(FitWarning, match="can't have produced y"):
+        ss.local_level().fit([1.0, 2.0, 4.0], fixed={"obs_var": 0, "level_var": 0})
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "remedy"),
+    [
+        ({"bounds": [(0, 0.1)] * 2}, ValueError, "maximize_likelihood"),
+        ({"constraints": {"type": "eq", "fun": sum}}, ValueError, "maximize_likelihood"),
+        ({"X": [1.0, 2.0, 3.0]}, TypeError, "regression"),
+        ({"maxiter": 5}, TypeError, "options="),
+    ],
+)
+def test_options_that_fit_would_misapply_are_refused(options, error, remedy):
+    with pytest.raises(error, match=remedy):
+        ss.local_level().fit([1.0, 2.0, 4.0], **options)

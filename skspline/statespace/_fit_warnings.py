@@ -69,5 +69,12 @@ def doubt_estimates(components: tuple[Component, ...], free: Collection[Place], 
             continue
         if at.key == "period":
             _doubt_period(name, component, n_steps)
+        elif at.key == "damping" and component.kind == "local_linear_trend":
+            if (1 - component.params["damping"]) * n_steps < _NO_DECAY:
+                warn(
+                    FitWarning,
+                    f"The trend's {name} ended at 1, so the data show no damping, and the limits "
+                    "of the slope's variance mean little. Leave damping out.",
+                )
         elif at.key in ("ar", "seasonal_ar") and len(component.params[at.key]):
             _doubt_unit_root(name, component, at.key, n_steps)

@@ -1,5 +1,6 @@
 """Models made of named components, which can estimate their own parameters."""
 
+import inspect
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import product
@@ -7,10 +8,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import minimize
 
 from .._stored.state import public
 from .._typing import Array
-from .._warnings import InputWarning, warn, warns_once
+from .._warnings import FitWarning, InputWarning, warn, warns_once
 from ._convergence import warn_unless_converged
 from ._fit_warnings import doubt_estimates
 from ._fitted_series import FittedSeries
@@ -116,7 +118,7 @@ class StructuralModel(StateSpaceModel):
             number also says that an index of plain numbers is the time.
         **options : dict
             Passed to `scipy.optimize.minimize`, as in `options={"maxiter": 500}`. The method is
-            L-BFGS-B unless they name another.
+            L-BFGS-B unless they name another. `bounds` and `constraints` are refused.
 
         Returns
         -------
@@ -124,6 +126,8 @@ class StructuralModel(StateSpaceModel):
             The estimates by name in `params` and the `model` at them, with methods such as
             `summary`, `components` and `forecast`.
         """
+        if options:
+            _check_options(options)
         names = read_fixed(self._components, fixed)
         if isinstance(fixed, Mapping):
             return self._with_values(fixed).fit(y, names, step=step, **options)
@@ -140,6 +144,11 @@ class StructuralModel(StateSpaceModel):
         estimated = estimated_names(self._components, names)
         series = FittedSeries(self._components, estimated, y.flatten(), places, labels, step)
         if not search.size:
+            if loglike == -np.inf:
+                warn(
+                    FitWarning,
+                    "The model can't have produced y. Free a variance that is held at 0.",
+                )
             return StructuralFit(self, self.params, loglike, True, series)
 
         best = search.maximum(**options)
@@ -149,6 +158,20 @@ class StructuralModel(StateSpaceModel):
         series = replace(series, components=model._components)
         return StructuralFit(
             model, model.params, search.loglike(best.point), best.converged, series
+        )
+
+
+def _check_options(options: dict[str, Any]) -> None:
+    """SciPy would apply limits to the search's own coordinates, which are not the parameters."""
+    if limits := [name for name in ("bounds", "constraints") if options.get(name) is not None]:
+        raise ValueError(
+            f"fit takes no {limits[0]}, as it keeps the parameters valid by itself. Hold some with "
+            "fixed, give cycle its period_bounds, or use maximize_likelihood."
+        )
+    if unknown := options.keys() - inspect.signature(minimize).parameters.keys():
+        raise TypeError(
+            f"fit takes no argument {min(unknown)!r}. Add regressors to the model with "
+            "regression(X), and limit the search with options={'maxiter': 500}."
         )
 
 
