@@ -259,7 +259,9 @@ def _run_settled(
 def _filter_work(y: Array, Z: Array, H: Array, T: Array, V: Array, pattern: Index, *_: Any) -> int:
     n, p, k = y.shape
     m = T.shape[1]
-    return n * (40 + (2 * m + k) * (3 * p * (m + p) + 4 * m + 2 * len(pattern)))
+    a_column = 3 * p * (m + p) + 4 * m + 2 * len(pattern)
+    n_augmented = min(n, 4 * m)  # as is usual, unless a state is constant
+    return n * (40 + (m + k) * a_column) + n_augmented * m * a_column
 
 
 @cache
