@@ -1,7 +1,7 @@
 """Random models with a diffuse start, against a filter and smoother in 114 digits.
 
     python benchmarks/diffuse_start.py builders --draws 2000 --jobs -1
-    python benchmarks/diffuse_start.py regressors --draws 500
+    python benchmarks/diffuse_start.py regressors --draws 150
 
 The draws are those of tests/statespace_draws.py and tests/regressor_draws.py. Errors are in
 standard errors, but for that of the log-likelihood.

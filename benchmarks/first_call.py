@@ -1,6 +1,6 @@
 """What a new process takes with an empty cache of kernels, against an earlier commit.
 
-    python benchmarks/first_call.py                # every job, against 0.1.0
+    python benchmarks/first_call.py                # every job, against 0.2.0
     python benchmarks/first_call.py tour --against ""
 
 Times are CPU seconds of the whole process, imports included, and the best of `--repeats`. The
@@ -20,7 +20,7 @@ from pathlib import Path
 from timing import duration, table
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "e79b77a"  # 0.1.0
+RELEASE = "f725bb6"  # 0.2.0
 
 SERIES = """
 import numpy as np
@@ -31,7 +31,6 @@ y = np.random.default_rng(0).normal(size=120).cumsum()
 X = np.arange(120.0)[:, None]
 trend = statespace.local_linear_trend(0.01, 1e-4, 1.0)
 """
-# Only what 0.1.0 has too.
 TOUR = """
 holed = np.where(np.arange(120) % 10 == 5, np.nan, y)
 skspline.whittaker_smooth(y, 100.0)
@@ -58,12 +57,13 @@ def jobs() -> dict[str, tuple[str | None, str]]:
     trend = SERIES + "trend.smooth(y)"
     season = SERIES + "(trend + statespace.seasonal(12, 0.01)).smooth(y)"
     smooth = SERIES + "skspline.whittaker_smooth(y, 100.0)"
+    fit = SERIES + "trend.fit(y)"
     return {
-        "old-quickstart": (None, git("show", f"{RELEASE}:examples/quickstart.py").decode()),
         "quickstart": (None, (ROOT / "examples" / "quickstart.py").read_text()),
         "smooth": (smooth, smooth),
         "trend": (trend, trend),
         "season": (season, season),
+        "fit": (fit, fit),
         "tour": (SERIES + TOUR, SERIES + TOUR),
     }
 
