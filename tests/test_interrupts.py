@@ -2,6 +2,7 @@
 
 import gc
 import signal
+import sys
 import threading
 
 import numpy as np
@@ -124,8 +125,15 @@ def seasonal_panel(rng, n_series):
 
 
 @pytest.mark.parametrize("delay", np.linspace(0.05, 0.15, 8).round(3))
-def test_ctrl_c_is_no_failure_of_a_series(rng, delay):
+def test_ctrl_c_is_no_failure_of_a_series(rng, delay, monkeypatch):
     """It comes at any moment, and so mostly inside a kernel."""
+
+    def press_again(unraisable):
+        """Python itself drops an exception that is raised in a finaliser or weakref callback."""
+        assert unraisable.exc_type is KeyboardInterrupt
+        signal.setitimer(signal.ITIMER_REAL, 0.01)
+
+    monkeypatch.setattr(sys, "unraisablehook", press_again)
     model = CubicSplineForecaster(seasonal_period=24, seasonal="stochastic")
     forecast_many(model, seasonal_panel(rng, 1), 2, id="id", time="time")
     panel = seasonal_panel(rng, 300)
