@@ -15,7 +15,7 @@ from competitions import COMPETITIONS, all_series, peer_scores, score_all
 from timing import table
 
 from skspline import AutoSplineForecaster
-from skspline._trend.auto.constants import TUNED, Constants
+from skspline._forecasting.candidates import TUNED, Constants
 from skspline.datasets import load_mexico_gdp
 
 LEVELS = (0.5, 0.025, 0.975, 0.1, 0.9)

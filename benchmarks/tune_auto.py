@@ -1,7 +1,7 @@
 """Fit AutoSplineForecaster's 30 constants to M3, M1 and Tourism, and with each left out.
 
 It writes them to auto_constants.json. Those under "all" are `TUNED` in
-skspline/_trend/auto/constants.py. It takes about two minutes and 1.5 GB.
+skspline/_forecasting/candidates.py. It takes about two minutes and 1.5 GB.
 
 The models' likelihoods and forecasts don't depend on the constants, so they are worked out once.
 The first step fits the weights, by MASE and sMAPE. The second fits the intervals, by their scores.
@@ -16,18 +16,18 @@ from competitions import COMPETITIONS, all_series, naive_error
 from scipy.optimize import minimize
 from scipy.special import expit, stdtrit
 
-from skspline._input.time_axis import TimeAxis
-from skspline._solver.averaging.family import Rows
-from skspline._trend.auto.candidates import CONSTANT
-from skspline._trend.auto.constants import (
+from skspline._forecasting.candidates import (
+    CONSTANT,
     Constants,
     degrees_of_freedom,
     temper_terms,
     width_terms,
 )
-from skspline._trend.auto.ensemble import Layout
-from skspline._trend.auto.sample import in_order
-from skspline._trend.observations import Observations
+from skspline._forecasting.ensemble import Layout
+from skspline._forecasting.sample import in_order
+from skspline._regressors.models import Observations
+from skspline._solver.averaging.family import Rows
+from skspline._time.axis import TimeAxis
 
 RESULTS = Path(__file__).with_name("auto_constants.json")
 START = Constants((-1.6, -0.5), (0.0,) * 17, (0.0,) * 4, (0.0,) * 5, (1.0, 0.0))

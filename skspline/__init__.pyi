@@ -1,5 +1,10 @@
 from . import bonds, datasets, metrics, model_selection, plotting, statespace
 from ._curves import FNZCurve, McCullochCurve, MLESCurve, SvenssonCurve, load_curve
+from ._forecasting.forecaster import AutoSplineForecaster
+from ._regressors.hp_trend import HPSplineTrend
+from ._regressors.spline_forecaster import CubicSplineForecaster
+from ._regressors.structural_regressor import StructuralRegressor
+from ._regressors.whittaker_regressor import WhittakerRegressor
 from ._smoothing.conversions import (
     frequency_to_lam,
     lam_to_period,
@@ -8,13 +13,8 @@ from ._smoothing.conversions import (
     smoothness_to_lam,
 )
 from ._smoothing.functions import hp_filter, whittaker_smooth
+from ._smoothing.surface import WhittakerSurface
 from ._smoothing.transformer import WhittakerSmoother
-from ._surfaces.estimator import WhittakerSurface
-from ._trend.auto.forecaster import AutoSplineForecaster
-from ._trend.hp_trend import HPSplineTrend
-from ._trend.spline_forecaster import CubicSplineForecaster
-from ._trend.structural_regressor import StructuralRegressor
-from ._trend.whittaker_regressor import WhittakerRegressor
 from ._warnings import FitWarning, InputWarning
 
 __version__: str

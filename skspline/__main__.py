@@ -5,8 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from ._limits import MAX_ORDER
-from ._precompile.calls import PARTS
-from ._precompile.filling import CacheError, fill_cache
+from ._precompile import PARTS, CacheError, fill_cache
 
 
 def _parser() -> argparse.ArgumentParser:

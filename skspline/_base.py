@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import r2_score
 
-from ._input.checks import check_target
+from ._checks import check_target
 from ._typing import Array
 
 

@@ -17,9 +17,8 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import trapezoid
 
-from ._curves.appraisal import Appraisal, error_measures, verdict_shares
-from ._curves.pipelines import final_curve
-from ._input.checks import check_number
+from ._checks import check_number
+from ._curves.pricing_errors import Appraisal, error_measures, final_curve, verdict_shares
 
 __all__ = [
     "curve_distance",

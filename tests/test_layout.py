@@ -13,11 +13,14 @@ FILES = sorted(PACKAGE.rglob("*.py"))
 
 # A part may import from those on earlier lines only.
 LAYERS = [
-    ["_typing", "_limits", "_memory", "_threads", "_warnings"],
-    ["_stored", "_solver"],
-    ["_input"],
-    ["_base", "_smoothing", "bonds", "statespace"],
-    ["_trend", "_curves", "_surfaces"],
+    ["_typing", "_docstrings", "_limits", "_threads", "_warnings"],
+    ["_checks", "_stored", "_solver"],
+    ["_time"],
+    ["_containers", "_diagnostics"],
+    ["_base"],
+    ["_smoothing", "bonds", "statespace"],
+    ["_regressors", "_curves"],
+    ["_forecasting"],
     ["datasets", "metrics", "sktime"],
     ["model_selection", "plotting", "__init__"],
     ["_precompile"],
@@ -27,8 +30,9 @@ SOLVER_LAYERS = [
     ["dense", "lam_limits", "jit"],
     ["sweeps", "kalman"],
     ["priors", "averaging"],
-    ["fitting", "tables", "constraints"],
-    ["tuning", "surfaces"],
+    ["fitting", "constraints"],
+    ["criteria", "two_d"],
+    ["optimize", "reweighting"],
 ]
 
 
@@ -104,7 +108,17 @@ def test_nothing_changes_the_state_of_the_process(name):
 
 
 @pytest.mark.parametrize(
-    "part", ["_input", "_smoothing", "_surfaces", "_trend", "sktime", "plotting", "metrics"]
+    "part",
+    [
+        "_time",
+        "_containers",
+        "_smoothing",
+        "_regressors",
+        "_forecasting",
+        "sktime",
+        "plotting",
+        "metrics",
+    ],
 )
 def test_private_members_are_used_only_where_they_are_defined(part):
     reaching = []

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skspline import AutoSplineForecaster, CubicSplineForecaster, _memory
-from skspline._trend.auto import candidates
+from skspline import AutoSplineForecaster, CubicSplineForecaster, _limits
+from skspline._forecasting import candidates
 
 GB = 10**9
 V1, V2 = "9:pids:/\n4:cpu,memory:/jobs/7\n0::/\n", "0::/jobs/7\n"
@@ -48,9 +48,9 @@ def test_what_is_left_in_control_groups(tmp_path, monkeypatch, groups, files, le
     for name, content in (files | {"proc/self/cgroup": groups, "proc/meminfo": machine}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{content}")
-    monkeypatch.setattr(_memory, "PROC", tmp_path / "proc")
-    monkeypatch.setattr(_memory, "CONTROL_GROUPS", tmp_path / "cgroup")
-    assert _memory.memory_left() == left
+    monkeypatch.setattr(_limits, "PROC", tmp_path / "proc")
+    monkeypatch.setattr(_limits, "CONTROL_GROUPS", tmp_path / "cgroup")
+    assert _limits.memory_left() == left
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux says what is in use")

@@ -8,7 +8,7 @@ import pytest
 from sklearn.metrics import r2_score
 
 from skspline import WhittakerRegressor, whittaker_smooth
-from skspline._input.codes import encode
+from skspline._time.parsing.codes import encode
 
 N = 36
 Y = 20 + 0.1 * np.arange(N) + np.random.default_rng(0).normal(size=N)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from .._stored.state import public
 from .base import YieldCurve, curve_from_json
-from .mles import MLESCurve
-from .spline_curves import FNZCurve, McCullochCurve
-from .svensson import SvenssonCurve
+from .models.mles import MLESCurve
+from .models.splines import FNZCurve, McCullochCurve
+from .models.svensson import SvenssonCurve
 
 _KINDS: tuple[type[YieldCurve], ...] = (FNZCurve, McCullochCurve, MLESCurve, SvenssonCurve)
 

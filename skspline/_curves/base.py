@@ -13,21 +13,18 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import Regressor
-from .._input.checks import check_choice, check_flag, check_target, name_rows, refuse_together
-from .._input.tables import check_features, check_table, column_names
-from .._solver.tuning.robust_weights import REJECTED
+from .._checks import check_choice, check_flag, check_target, name_rows, refuse_together
+from .._containers.frames import check_features, check_table, column_names
+from .._solver.reweighting.robust_weights import REJECTED
 from .._stored.state import Stored
 from .._typing import Array, Mask
 from .._warnings import FitWarning, warn, warns_once
-from ..bonds._book import Book, read_book
-from ..bonds._conventions import Convention, days_between
-from ..bonds._rules import fitted_rules
-from ..bonds._units import check_units
+from ..bonds._book import Book, check_units, read_book
+from ..bonds._conventions import Convention, days_between, fitted_rules
 from . import storage
-from .atomic_write import write_text
-from .coupon_effect import Effect, JointFit, with_effect
-from .outliers import doubt_far_group, doubt_rejections, refit_robustly
-from .pricing import (
+from .fitting.coupon_effect import Effect, JointFit, with_effect
+from .fitting.mispriced import doubt_far_group, doubt_rejections, refit_robustly
+from .fitting.pricing import (
     TENOR_ERROR_UNIT,
     TIME_DECIMALS,
     Fit,
@@ -38,9 +35,9 @@ from .pricing import (
     too_few,
     trade_matrix,
 )
-from .rates import RatesMixin
-from .standard_errors import error_root
-from .term_structure import TermStructure
+from .fitting.standard_errors import error_root
+from .storage import write_text
+from .term_structure import RatesMixin, TermStructure
 from .yield_input import (
     as_table,
     hint_at_yields,

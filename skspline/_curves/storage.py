@@ -1,9 +1,17 @@
-"""Curves as versioned JSON. The format is described in docs/yield_curves.md."""
+"""Curves as versioned JSON. The format is described in docs/yield_curves.md.
+
+Replacing a file in one step, so that a failure can't spoil an earlier one.
+"""
 
 import inspect
 import json
+import os
+import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -163,3 +171,31 @@ def from_json(text: str | bytes, kinds: Iterable[type]) -> SavedCurve:
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"This is not a curve that can be loaded here: {cause}.") from error
+
+
+def _copy_access(source: Path, draft: Path) -> None:
+    """Mode and access lists, and the group and owner as far as this user may set them."""
+    if hasattr(os, "chown"):  # not on Windows
+        status = source.stat()
+        with suppress(OSError):
+            os.chown(draft, -1, status.st_gid)
+        with suppress(OSError):
+            os.chown(draft, status.st_uid, -1)
+    shutil.copystat(source, draft)
+    os.utime(draft)  # copystat also brought the old file's times
+
+
+def write_text(text: str, path: str | os.PathLike[str]) -> None:
+    """A file keeps who may read it, a link keeps its target, and a new file follows the umask."""
+    path = Path(path)
+    if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+        path.write_text(text, encoding="utf-8")
+        return
+    path = path.resolve()
+    # Nobody else can open the draft in this folder, whatever its own mode is at first.
+    with TemporaryDirectory(dir=path.parent) as folder:
+        draft = Path(folder, path.name)
+        draft.write_text(text, encoding="utf-8")
+        if path.exists():
+            _copy_access(path, draft)
+        draft.replace(path)

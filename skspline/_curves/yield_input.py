@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.checks import name_rows
-from .._input.dates import to_days
-from .._input.tables import check_table, column_names, to_pandas
+from .._checks import name_rows
+from .._containers.frames import check_table, column_names, to_pandas
+from .._time.parsing.dates import to_days
 from .._typing import Array
 from ..bonds._book import read_book
-from ..bonds._conventions import Convention, days_between, get_convention
-from ..bonds._rules import Rules, resolve_rules
+from ..bonds._conventions import Convention, Rules, days_between, get_convention, resolve_rules
+from ..bonds._schedules import refuse_rows
 from ..bonds._tenors import OVERNIGHT, are_spelled, names_tenors, read_tenors
-from ..bonds._terms import refuse_rows
-from .rates import periods_a_year
+from .term_structure import periods_a_year
 from .yield_quotes import YIELD_QUOTES, ParBook, YieldBook, ZeroBook
 
 DAY_COLUMNS = ("quote_date", "settlement", "date")

@@ -11,13 +11,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from .._input.checks import name_rows
+from .._checks import name_rows
 from .._typing import Array
 from .._warnings import InputWarning, warn
-from ..bonds._book import Book
+from ..bonds._book import Book, check_units
 from ..bonds._schedules import FACE
 from ..bonds._tenors import doubt_months
-from ..bonds._units import check_units
 from ..bonds._yields import present_value, yield_and_duration
 
 YIELD_QUOTES = ("ytm", "par", "zero")

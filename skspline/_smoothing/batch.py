@@ -1,4 +1,7 @@
-"""Smoothing a panel of series: the work behind both functions and the transformer."""
+"""The option `noise_cov`.
+
+Smoothing a panel of series: the work behind both functions and the transformer.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
@@ -6,26 +9,64 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from joblib import effective_n_jobs
 
-from .._input.batches import Batch, Panel, Timing, list_names
-from .._input.checks import check_choice, check_flag, check_integer, find_extremes, refuse_together
-from .._limits import MAX_ORDER
+from .._checks import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_values,
+    find_extremes,
+    refuse_together,
+    to_float,
+)
+from .._containers.batches import Batch, Panel, Timing, list_names
+from .._limits import MAX_DENSE, MAX_ORDER
+from .._solver import dense
 from .._solver.constraints.signs import Signs
+from .._solver.criteria.table import CRITERIA, Choice
+from .._solver.fitting.dense_noise import DenseNoise
 from .._solver.fitting.likelihood import Problem
 from .._solver.lam_limits import SMALLEST_LAM
 from .._solver.priors.differences import Differences
+from .._solver.sweeps.criterion_kernels import extremes
 from .._solver.sweeps.fast_paths import fits_tiles, smooth_into
 from .._solver.sweeps.jobs import SCRATCH
-from .._solver.sweeps.reductions import extremes
-from .._solver.tuning.criteria import CRITERIA, Choice
 from .._threads import map_in_threads
 from .._typing import Array, Index
 from .._warnings import FitWarning, InputWarning, warn
-from .boosting import boost, count_rounds
 from .constrained import check_shape, constrained_trend
-from .hp_recipe import HPRecipe
-from .known_noise import with_dense_noise
-from .layout import Layout, lay_out
+from .hp_recipe import HPRecipe, boost, count_rounds
+from .knots import Layout, lay_out
 from .selection import Selection
+
+
+def with_dense_noise(problem: Problem, noise_cov: Any) -> DenseNoise:
+    """The same series, with noise of a known covariance."""
+    n = problem.y.shape[1]
+    if n > MAX_DENSE:
+        raise ValueError(
+            f"noise_cov is dense, so the limit is {MAX_DENSE:,} points, not {n:,}. "
+            "WhittakerRegressor(noise_ar=p) handles correlated noise in linear time."
+        )
+    cov = to_float(noise_cov, "noise_cov")
+    if cov.shape != (n, n):
+        raise ValueError(f"noise_cov must have shape ({n}, {n}), not {cov.shape}.")
+    check_values(cov, "noise_cov", allow_nan=False)
+    try:
+        if np.abs(cov - cov.T).max() > 1e-10 * np.abs(cov).max():
+            raise np.linalg.LinAlgError
+        dense.cholesky(cov)
+    except np.linalg.LinAlgError:
+        raise ValueError("noise_cov must be symmetric and positive definite.") from None
+    missing = np.isnan(problem.y)
+    if (missing != missing[0]).any():
+        raise ValueError("With noise_cov all series must miss the same points. Smooth them apart.")
+    if (~missing[0]).sum() <= problem.n_fixed:
+        raise ValueError(f"With noise_cov, y needs more than {problem.n_fixed} observed points.")
+    if problem.index is not None and np.bincount(problem.index, ~missing[0]).max() > 1:
+        raise ValueError("noise_cov can't be combined with tied positions. Average the ties first.")
+    weights = np.broadcast_to(1 / np.diag(cov), problem.y.shape)
+    return DenseNoise(problem.prior, problem.y, weights, problem.index, problem.drift, cov)
+
 
 _KEPT_FOR_A_SEARCH = 2**23  # values; larger batches are read again in each round of a search
 _NO_SERIES = np.empty(0, np.intp)

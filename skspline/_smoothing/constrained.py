@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._input.checks import check_choice
+from .._checks import check_choice
 from .._solver.constraints.interior_point import solve_with_signs
 from .._solver.constraints.signs import SHAPES, ShapedCurve, Signs
 from .._solver.fitting.likelihood import Problem, observed_weights

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.checks import check_integer, check_number
-from .._input.frequencies import per_year_of
+from .._checks import check_integer, check_number
 from .._limits import MAX_ORDER, MAX_STEPS
+from .._solver.criteria import table
 from .._solver.fitting.likelihood import Problem
 from .._solver.priors.differences import Differences
-from .._solver.tuning import criteria
 from .._stored.state import public
+from .._time.calendars.frequencies import per_year_of
 
 
 def _complete_series(n: int, order: int) -> Problem:
@@ -55,7 +55,7 @@ def lam_to_smoothness(lam: float, n: int, order: int = 2) -> float:
     lams, problem = np.array([check_number(lam, "lam", 0)]), _complete_series(n, order)
     if n <= order:
         return 0.0
-    return float(criteria.smoothness(problem, np.zeros(1, np.intp), lams)[0])
+    return float(table.smoothness(problem, np.zeros(1, np.intp), lams)[0])
 
 
 @public("skspline")
@@ -89,7 +89,7 @@ def smoothness_to_lam(smoothness: float, n: int, order: int = 2) -> float:
     244.872
     """
     target = check_number(smoothness, "smoothness", 0, 1)
-    return float(criteria.match_smoothness(_complete_series(n, order), target).lams[0])
+    return float(table.match_smoothness(_complete_series(n, order), target).lams[0])
 
 
 @public("skspline")

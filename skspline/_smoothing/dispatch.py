@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._input.batches import Cube, Panel, Timing
-from .._input.checks import refuse_bad_weights, to_real
-from .._input.containers import Request, Source, check_data, read_bare_series, read_source
-from .._input.frames import like_source
-from .._input.images import is_pair
-from .._input.labelled_arrays import LabelledArray, find_dim, is_dataset, is_xarray, like_array
+from .._checks import refuse_bad_weights, to_real
+from .._containers.arrays import Request, Source, check_data, read_bare_series, read_source
+from .._containers.batches import Cube, Panel, Timing
+from .._containers.frames import like_source
+from .._containers.images import is_pair
+from .._containers.xarrays import LabelledArray, find_dim, is_dataset, is_xarray, like_array
 from .._solver.sweeps.fast_paths import smooth_short
 from .._warnings import warns_once
 from .batch import Smoothing

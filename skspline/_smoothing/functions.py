@@ -4,9 +4,9 @@ from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache, wraps
 from typing import Any
 
-from .._input.checks import check_flag, refuse_together
-from .._input.containers import Request
-from .._input.images import is_pair
+from .._checks import check_flag, refuse_together
+from .._containers.arrays import Request
+from .._containers.images import is_pair
 from .._stored.state import public
 from .._warnings import warns_once
 from .batch import Smoothing, count_threads

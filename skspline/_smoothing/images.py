@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input.batches import list_names
-from .._input.checks import (
+from .._checks import (
     check_choice,
     check_integer,
     check_number,
@@ -15,14 +14,13 @@ from .._input.checks import (
     refuse_together,
     to_real,
 )
-from .._input.containers import Request, check_data
-from .._input.images import Images, both, find_dims, read_images, read_labelled_images
-from .._input.labelled_arrays import is_dataset, is_xarray
-from .._limits import MAX_ORDER
-from .._memory import check_memory
-from .._solver.tables.eigenbasis import condition
-from .._solver.tables.routes import NotConverged, TableSmoother
-from .._solver.tables.separable import Penalty
+from .._containers.arrays import Request, check_data
+from .._containers.batches import list_names
+from .._containers.images import Images, both, find_dims, read_images, read_labelled_images
+from .._containers.xarrays import is_dataset, is_xarray
+from .._limits import MAX_ORDER, check_memory
+from .._solver.two_d.eigenbasis import Penalty, condition
+from .._solver.two_d.routes import NotConverged, TableSmoother
 from .._threads import map_in_threads
 from .._typing import Index
 from .._warnings import FitWarning, warn, warns_once

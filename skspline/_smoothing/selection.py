@@ -1,4 +1,7 @@
-"""From the options lam, smoothness, robust and asymmetry to a lam and weights, for every entry."""
+"""The moment estimator of the HP filter's lam: Djehiche, Marcus and Rahmania (2011), (4.1).
+
+From the options lam, smoothness, robust and asymmetry to a lam and weights, for every entry.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -8,24 +11,61 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from .._input.checks import check_choice, check_flag, check_lam, check_number, refuse_together
-from .._solver.fitting.likelihood import Problem
-from .._solver.tuning.baselines import BASELINES, Asymmetric
-from .._solver.tuning.criteria import (
+from .._checks import check_choice, check_flag, check_lam, check_number, refuse_together
+from .._diagnostics.lam_warnings import review_choice, review_outliers
+from .._solver.criteria.table import (
     Choice,
     choose,
     choose_pooled,
     match_pooled_smoothness,
     match_smoothness,
 )
-from .._solver.tuning.outliers import Robust
-from .._solver.tuning.reweighting import Weighting, choose_and_reweight, reweight
-from .._solver.tuning.robust_weights import REJECTED
-from .._solver.tuning.shapes import Shape, fit_shape
+from .._solver.fitting.likelihood import Problem, observed_weights
+from .._solver.optimize.prior_parameters import Shape, fit_shape
+from .._solver.reweighting.baselines import BASELINES, Asymmetric
+from .._solver.reweighting.outliers import Robust
+from .._solver.reweighting.robust_weights import REJECTED
+from .._solver.reweighting.rounds import Weighting, choose_and_reweight, reweight
+from .._time.grids import on_grid
 from .._typing import Array
 from .._warnings import FitWarning, warn
-from .doubts import review_choice, review_outliers
-from .moment_estimator import ddr_lams
+
+
+def ddr_lams(problem: Problem) -> Array:
+    """For each series. One that is too short to have a trend gets any lam."""
+    lams = np.ones(len(problem.y))
+    for row in np.flatnonzero(problem.survey.n_observed >= 2):
+        lams[row] = _estimate(problem.take(slice(row, row + 1)))
+    if (lams == 0).any():
+        warn(
+            FitWarning,
+            "lam='ddr' came out as 0, so the trend is the data. This estimator is noisy; "
+            "lam='reml' is more reliable.",
+        )
+    return lams
+
+
+def _estimate(problem: Problem) -> float:
+    """From the variance and first autocovariance of the second differences of one series."""
+    (y,), (weights,) = problem.pooled.y, observed_weights(problem.pooled.y, problem.pooled.weights)
+    seen = weights > 0
+    if not on_grid(problem.prior.knots[seen]) or np.ptp(weights[seen]) > 0:
+        raise ValueError(
+            "lam='ddr' needs equally weighted observations on a regular grid. Use lam='reml'."
+        )
+    second = np.diff(np.where(seen, y, np.nan), 2)
+    products = second[1:] * second[:-1]
+    if np.isnan(products).all():
+        raise ValueError("lam='ddr' needs four consecutive observations. Use lam='reml'.")
+    variance = np.nanmean(second**2)
+    covariance = np.nanmean(products)
+    if variance <= (1e-13 * problem.survey.largest[0]) ** 2:
+        return np.inf  # a line
+    # In the HP model the variance is 6 noise + shock, and the covariance -4 noise.
+    four_shocks = 6 * covariance + 4 * variance
+    lam = np.inf if four_shocks == 0 else max(0.0, -covariance / four_shocks)
+    return float(lam * weights[seen][0])
+
 
 # An `asymmetry` beyond these is meant to ignore peaks, or dips, not to bound the noise.
 _BASELINE_BELOW, _BASELINE_ABOVE = 0.1, 0.98

@@ -9,12 +9,12 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._input.batches import Cube
-from .._input.containers import Request, Source, read_source
-from .._input.series_tables import from_xarray
-from .._input.tables import check_features, check_table
-from .._input.time_axis import TimeAxis
+from .._containers.arrays import Request, Source, read_source
+from .._containers.batches import Cube
+from .._containers.frames import check_features, check_table
+from .._containers.regressor_input import from_xarray
 from .._stored.state import Stored, public
+from .._time.axis import TimeAxis
 from .._warnings import warns_once
 from .batch import Smoothing
 from .dispatch import smooth_source

@@ -1,4 +1,4 @@
-"""Stand-ins for the private modules that 0.1.0's pickles name, and that no longer exist.
+"""Stand-ins for the private modules that older pickles name, and that no longer exist.
 
 A stand-in's public names are today's classes and functions. Any other name is an inert shell that
 only keeps what the pickle gives it, for `unversioned` to read.
@@ -34,6 +34,10 @@ _OLD_MODULES = {
     "_solver.regression": "Estimate Regression",
     "_solver.spline": "Spline",
     "_solver.tracker": "Tracker",
+    "_curves.bases": "Exponential Fourier NelsonSiegel Polynomial Splines",
+    "_curves.spline_curves": "FNZCurve McCullochCurve",
+    "_trend": "",
+    "_trend.box_cox": "BoxCox",
     "_curves.function_curves": "MLESCurve SvenssonCurve",
     "statespace._builders": "arima arma cubic_spline local_level local_linear_trend noise "
     "regression seasonal _arima _cubic_spline _local_level _local_linear_trend _noise _regression "
@@ -42,7 +46,7 @@ _OLD_MODULES = {
 }
 _NAMED_TUPLES = ("Belief", "Component", "Estimate", "Observations", "System")
 # `predict_proba` handed out methods of this one, so it must still work.
-_MOVED = {"BoxCox": "skspline._trend.box_cox"}
+_MOVED = {"BoxCox": "skspline._regressors.box_cox"}
 
 
 class _TupleShell(tuple[Any, ...]):

@@ -5,17 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.checks import check_number, name_rows
-from .._input.tables import check_table, to_pandas
+from .._checks import check_number, name_rows
+from .._containers.frames import check_table, to_pandas
 from .._stored.state import public
 from .._typing import Array, Mask
-from ._bills import LONGEST_BILL
-from ._book import Book, read_book
-from ._conventions import Convention
-from ._curve_risk import CurveRisk, check_tenors
-from ._rules import fitted_rules
-from ._units import check_units
-from ._wrapped_curves import Curve, curve_and_input
+from ._book import Book, check_units, read_book
+from ._conventions import Convention, fitted_rules
+from ._curve_risk import Curve, CurveRisk, check_tenors, curve_and_input
+from ._schedules import LONGEST_BILL
 from ._yields import present_value, yield_and_duration
 
 _BASIS_POINT = 1e-4

@@ -1,16 +1,90 @@
-"""Market conventions, calendars and day counts."""
+"""The holidays on which a bond market does not settle trades.
 
+Days are never picked by name, as the `holidays` package translates names to the user's locale.
+
+Market conventions, calendars and day counts.
+
+Which convention and type of quote hold: the user's, or else those that X carries.
+"""
+
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Any
+from datetime import date
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._input.checks import check_choice, check_flag, check_integer, check_number
-from .._input.dates import to_days
+from .._checks import check_choice, check_flag, check_integer, check_number
 from .._stored.state import Stored, public
+from .._time.parsing.dates import to_days
 from .._typing import Array
-from ._closed_days import closed_days
+from .._warnings import InputWarning, warn
+
+_FIRST_SIFMA_YEAR = 1996
+_FIRST_FAMILY_DAY = 2008
+
+
+def _listed(calendar: str, years: range, category: str = "public") -> list[date]:
+    """The days of a country or market code, as the `holidays` package has them."""
+    import holidays  # slow to import, and most markets never need it
+
+    code, _, subdivision = calendar.partition("-")
+    subdiv = subdivision or None
+    try:
+        if code in holidays.list_supported_financial():
+            return list(holidays.financial_holidays(code, subdiv, years))
+        return list(holidays.country_holidays(code, subdiv, years, categories=category))
+    except NotImplementedError as error:
+        raise ValueError(f"calendar={calendar!r} is not known to the holidays package.") from error
+
+
+def _good_friday(year: int) -> date:
+    easter = pd.Timestamp(year, 1, 1) + pd.offsets.Easter()
+    return (easter - pd.Timedelta(days=2)).date()
+
+
+def _nth_monday(year: int, month: int, nth: int) -> date:
+    return (pd.Timestamp(year, month, 1) + pd.offsets.WeekOfMonth(0, week=nth - 1)).date()
+
+
+def _united_states(years: range) -> list[date]:
+    """SIFMA's full closes; before its record begins, the federal holidays and Good Friday."""
+    early = range(years.start, min(years.stop, _FIRST_SIFMA_YEAR))
+    return _listed("XSIF", years) + _listed("US", early) + [_good_friday(year) for year in early]
+
+
+def _canada(years: range) -> list[date]:
+    """The federal holidays, and the two more on which Toronto's banks close."""
+    family_days = [_nth_monday(year, 2, 3) for year in years if year >= _FIRST_FAMILY_DAY]
+    civic_holidays = [_nth_monday(year, 8, 1) for year in years]
+    return _listed("CA", years, "government") + family_days + civic_holidays
+
+
+def _swiss_interbank_clearing(years: range) -> list[date]:
+    """Zurich's holidays and 2 January. Unlike the exchange, it works on 24 and 31 December."""
+    return _listed("CH-ZH", years) + [date(year, 1, 2) for year in years]
+
+
+_BOND_MARKETS: dict[str, Callable[[range], list[date]]] = {
+    "US": _united_states,
+    "CA": _canada,
+    "SIC": _swiss_interbank_clearing,
+}
+
+
+@cache
+def closed_days(calendar: str | None, years: range) -> np.ndarray:
+    """The holidays of a `Convention`'s calendar in these years, as datetime64[D]."""
+    if calendar is None:
+        days = []
+    elif calendar in _BOND_MARKETS:
+        days = _BOND_MARKETS[calendar](years)
+    else:
+        days = _listed(calendar, years)
+    return np.array(days, "M8[D]")
+
 
 DAY_COUNTS = ("ACT/ACT", "ACT/365", "ACT/360", "30/360", "30E/360", "canadian", "japanese")
 FREQUENCIES = (1, 2, 3, 4, 6, 12)
@@ -202,3 +276,57 @@ def days_360(start: np.ndarray, end: np.ndarray, european: bool) -> Array:
     end_day = np.where(european | (start_day == 30), np.minimum(end_day, 30), end_day)
     n_months = (end_month - start_month).astype(np.int64)
     return 30 * n_months + end_day - start_day
+
+
+AUTO = "auto"
+PRICE_QUOTES = ("clean", "dirty")
+
+
+class Rules(NamedTuple):
+    """The defaults hold where neither the user nor X says otherwise."""
+
+    convention: str | Convention = "us_treasury"
+    quote: str = "clean"
+
+
+def _is_auto(option: Any) -> bool:
+    return isinstance(option, str) and option == AUTO
+
+
+def fitted_rules(curve: Any) -> Rules:
+    """What a fitted curve follows for bonds that carry no rules of their own."""
+    # A curve of 0.1.0 lacks the fitted attributes, and its options are never "auto".
+    convention = curve.convention_ if _is_auto(curve.convention) else curve.convention
+    quote = curve.quote_ if _is_auto(curve.quote) else curve.quote
+    return Rules(convention, quote if quote in PRICE_QUOTES else "clean")
+
+
+def _carried(frame: pd.DataFrame | None, name: str, known: Collection[str]) -> str | None:
+    """The one value of X's column. A column that has no `known` value is about something else."""
+    if frame is None or name not in frame:
+        return None
+    found = sorted(map(str, frame[name].dropna().unique()))
+    if not any(value in known for value in found):
+        if found and name == "convention":
+            warn(
+                InputWarning,
+                f"X's column convention was not used, as {found[0]!r} is none of "
+                f"{', '.join(known)}. Pass convention=, or rename the column.",
+            )
+        return None
+    if len(found) > 1:
+        raise ValueError(
+            f"X's column {name} mixes {', '.join(map(repr, found))}. Take the bonds of one at a "
+            f"time, or pass {name}= to treat them all alike."
+        )
+    return found[0]
+
+
+def resolve_rules(
+    frame: pd.DataFrame | None, convention: str | Convention, quote: str, otherwise: Rules
+) -> Rules:
+    if _is_auto(convention):
+        convention = _carried(frame, "convention", CONVENTIONS) or otherwise.convention
+    if _is_auto(quote):
+        quote = _carried(frame, "quote", PRICE_QUOTES) or otherwise.quote
+    return Rules(convention, quote)

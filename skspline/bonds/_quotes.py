@@ -5,15 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from .._input.checks import check_choice, check_flag
+from .._checks import check_choice, check_flag
 from .._stored.state import public
 from .._warnings import InputWarning, warn, warns_once
-from ._cells import read_cells
-from ._reader import descriptions, issuers, kinds, prices
-from ._reader.layout import find_layout
+from ._reader import descriptions, issuers, prices
+from ._reader.cells import read_cells
 from ._reader.roles import check_columns
 from ._reader.settlement import check_settlement, settle
-from ._reader.sheet import Sheet
+from ._reader.sheet import Sheet, find_layout
 
 
 @public("skspline.bonds")
@@ -125,13 +124,13 @@ def read_quotes(
         maturity  coupon convention  quote
     0 2030-12-07    4.25    uk_gilt  clean
     """
-    check_choice(kind, "kind", kinds.KINDS)
+    check_choice(kind, "kind", descriptions.KINDS)
     named = check_columns(columns)
     wanted = issuers.check_issuer(issuer)
     given = check_settlement(settlement)
     rows, name, labels = read_cells(path, sheet, encoding)
     table = Sheet.from_layout(find_layout(rows, named, name), labels)
-    notes = kinds.is_note(table)
+    notes = descriptions.is_note(table)
     if notes.all():
         raise ValueError(f"{name} has a header but no bonds.")
     sieve = _Sieve(table, name)
@@ -162,7 +161,7 @@ def read_quotes(
     X = X.assign(**descriptions.read_options(table), **sides)
     prices.check_unit(table, y, X["coupon"], years)
     if kind == "inflation-linked" and convention == "uk_gilt":
-        sieve.drop(kinds.includes_inflation(table, X, y), "priced with past inflation")
+        sieve.drop(descriptions.includes_inflation(table, X, y), "priced with past inflation")
     if kind == "inflation-linked" and quote == "dirty":
         warn(
             InputWarning,
@@ -181,7 +180,7 @@ def _keep_one_market(sieve: _Sieve, wanted: list[str], kind: str, name: str) -> 
     """Leave out other issuers and other kinds of bond, and give the convention of the rest."""
     chosen = issuers.choose_issuers(sieve.sheet, issuers.find_issuers(sieve.sheet), wanted)
     sieve.drop(pd.Series(~sieve.index.isin(chosen.index), sieve.index), "of another issuer")
-    for reason, rows in kinds.unwanted_kinds(sieve.sheet, kind).items():
+    for reason, rows in descriptions.unwanted_kinds(sieve.sheet, kind).items():
         sieve.drop(rows, reason)
     chosen = chosen.loc[sieve.index]
     issuers.refuse_mixing(sieve.sheet, chosen, name)

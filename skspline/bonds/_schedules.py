@@ -1,15 +1,204 @@
-"""Coupon schedules and accrued interest, for all bonds at once."""
+"""The checked terms of dated bonds, from the columns of X.
+
+How the yield of a bill is reckoned.
+
+Regular coupon dates, and the fractions of a year that interest accrues over.
+
+Coupon schedules and accrued interest, for all bonds at once.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from .._input.checks import name_rows
+from .._checks import name_rows, to_float
+from .._time.parsing.dates import to_days
 from .._typing import Array, Index, Mask
-from ._bills import LONGEST_BILL, Compounding, bill_compounding
-from ._conventions import Convention, days_between
-from ._coupon_cycle import CouponCycle
-from ._terms import Terms
+from ._conventions import FREQUENCIES, Convention, days_360, days_between
+
+MAX_YEARS = 200
+_MAX_COUPON = 100  # percent
+
+
+class Terms(NamedTuple):
+    """Dated bonds. Dates are datetime64[D]; `issue` and `first_coupon` may be NaT."""
+
+    settlement: np.ndarray
+    maturity: np.ndarray
+    coupon: Array
+    frequency: Array
+    issue: np.ndarray
+    first_coupon: np.ndarray
+
+
+def refuse_rows(bad: Mask, frame: pd.DataFrame, cause: str) -> None:
+    if bad.any():
+        raise ValueError(f"{cause} (rows {name_rows(bad, frame.index)}). Mend or drop those rows.")
+
+
+def check_years(years: Array, labels: pd.Index | None = None) -> None:
+    too_long = years > MAX_YEARS
+    if too_long.any():
+        raise ValueError(
+            f"maturity is more than {MAX_YEARS} years away (rows {name_rows(too_long, labels)}). "
+            "Check its unit."
+        )
+
+
+def numbers_or_nan(frame: pd.DataFrame, name: str) -> Array:
+    return to_float(frame[name], name) if name in frame else np.full(len(frame), np.nan)
+
+
+def _dates_or_nat(frame: pd.DataFrame, name: str) -> np.ndarray:
+    return to_days(frame[name], name) if name in frame else np.full(len(frame), "NaT", "M8[D]")
+
+
+def read_terms(frame: pd.DataFrame, settlement: np.ndarray, convention: Convention) -> Terms:
+    maturity = _dates_or_nat(frame, "maturity")
+    issue = _dates_or_nat(frame, "issue")
+    first_coupon = _dates_or_nat(frame, "first_coupon")
+    coupon = to_float(frame["coupon"], "coupon")
+    frequency = numbers_or_nan(frame, "frequency")
+    never_pays = (coupon == 0) & (frequency == 0)
+    frequency = np.where(np.isnan(frequency) | never_pays, convention.frequency, frequency)
+
+    # A comparison with NaT is false, so a date that was not given breaks no rule.
+    valid_coupon = (coupon >= 0) & (coupon <= _MAX_COUPON)
+    no_start = (first_coupon > settlement) & np.isnat(issue)
+    outside_life = (first_coupon <= issue) | (first_coupon > maturity)
+    faults = {
+        "maturity is missing": np.isnat(maturity),
+        "Bonds have matured: maturity is not after settlement": maturity <= settlement,
+        f"coupon is missing, or not from 0 to {_MAX_COUPON} percent": ~valid_coupon,
+        f"frequency is not among {FREQUENCIES}": ~np.isin(frequency, FREQUENCIES),
+        "issue is not before maturity": issue >= maturity,
+        "A first_coupon that is still to come needs an issue date": no_start,
+        "first_coupon is not between issue and maturity": outside_life,
+    }
+    for cause, bad in faults.items():
+        refuse_rows(bad, frame, cause)
+    check_years(days_between(settlement, maturity) / 365, frame.index)
+    return Terms(settlement, maturity, coupon, frequency, issue, first_coupon)
+
+
+LONGEST_BILL = 366  # days
+
+
+class Compounding(NamedTuple):
+    """By bond: a yield y grows 1 to (1 + y / per_year) ** periods * (1 + y * simple_years)."""
+
+    periods: Array
+    per_year: Array
+    simple_years: Array
+
+
+def _days_in_year_after(dates: np.ndarray) -> Array:
+    """366 where the twelve months after a date hold a 29 February, and otherwise 365."""
+    month = dates.astype("M8[M]")
+    same_day = month + np.timedelta64(12, "M") + (dates - month)
+    end_of_month = month + np.timedelta64(13, "M") - np.timedelta64(1, "D")
+    return days_between(dates, np.minimum(same_day, end_of_month))
+
+
+def bill_compounding(settlement: np.ndarray, days: Array, convention: Convention) -> Compounding:
+    """Simple interest is one period that lasts until maturity.
+
+    The US Treasury's investment rate (31 CFR 356, appendix B) ends that period after half a year,
+    and the sum then earns simple interest for the days that are left.
+    """
+    one_period = np.ones(len(days))
+    if convention.bill_yield == "simple" or convention.bill_basis != 365:
+        return Compounding(one_period, convention.bill_basis / days, np.zeros(len(days)))
+    year = _days_in_year_after(settlement)
+    period = np.minimum(days, year / 2)
+    return Compounding(one_period, year / period, (days - period) / year)
+
+
+_MARGIN = 25  # months: more than two of the longest coupon periods
+_LAST_DAY = 30  # as days after the 1st, which each month cuts to its own length
+
+
+def _month_number(dates: np.ndarray) -> np.ndarray:
+    return dates.astype("M8[M]").astype(np.int64)
+
+
+class CouponCycle:
+    """Each bond's regular coupon dates, numbered backwards from 0 at its maturity."""
+
+    def __init__(self, terms: Terms, convention: Convention) -> None:
+        self._day_count = convention.day_count
+        self._frequency = terms.frequency
+        self._months_apart = (12 // terms.frequency).astype(np.int64)
+        self._maturity_month = _month_number(terms.maturity)
+
+        # A table of the months in play, as a look-up is far quicker than converting each date.
+        dates = np.concatenate([terms.settlement, terms.maturity, terms.issue, terms.first_coupon])
+        self._first_month = int(_month_number(np.nanmin(dates))) - _MARGIN
+        last_month = int(_month_number(np.nanmax(dates))) + _MARGIN
+        months = np.arange(self._first_month, last_month + 2).astype("M8[M]")
+        self._month_starts = months.astype("M8[D]").astype(np.int64)
+        self._last_days = np.diff(self._month_starts) - 1
+
+        at = self._maturity_month - self._first_month
+        self._day = terms.maturity.astype(np.int64) - self._month_starts[at]
+        if convention.end_of_month:
+            self._day[self._day == self._last_days[at]] = _LAST_DAY
+
+    def date(self, number: Index, bond: Index | slice = slice(None)) -> np.ndarray:
+        at = self._maturity_month[bond] - number * self._months_apart[bond] - self._first_month
+        day = np.minimum(self._day[bond], self._last_days[at])
+        return (self._month_starts[at] + day).astype("M8[D]")
+
+    def next_number(self, dates: np.ndarray) -> Index:
+        """The number of the first coupon date after each date."""
+        number = (self._maturity_month - _month_number(dates)) // self._months_apart
+        return np.where(self.date(number) <= dates, number - 1, number)
+
+    def periods_left(self, dates: np.ndarray) -> Array:
+        """From each date to maturity, ACT/ACT (ICMA)."""
+        number = self.next_number(dates)
+        end = self.date(number)
+        return number + days_between(dates, end) / days_between(self.date(number + 1), end)
+
+    def year_fraction(self, start: np.ndarray, end: np.ndarray) -> Array:
+        """From `start` to `end`, by the convention's day count."""
+        match self._day_count:
+            case "ACT/ACT":
+                return (self.periods_left(start) - self.periods_left(end)) / self._frequency
+            case "30/360" | "30E/360":
+                return days_360(start, end, european=self._day_count == "30E/360") / 360
+            case "ACT/360":
+                return days_between(start, end) / 360
+            case "ACT/365":
+                return days_between(start, end) / 365
+            case "japanese":
+                return self._japanese_fraction(start, end)
+            case _:
+                return self._canadian_fraction(start, end)
+
+    def _japanese_fraction(self, start: np.ndarray, end: np.ndarray) -> Array:
+        """ACT/365, which within one period stops at the period's coupon."""
+        years = days_between(start, end) / 365
+        in_one_period = end <= self.date(self.next_number(start))
+        return np.where(in_one_period, np.minimum(years, 1 / self._frequency), years)
+
+    def _canadian_fraction(self, start: np.ndarray, end: np.ndarray) -> Array:
+        """The part of the first period, any whole periods, and the part of the last."""
+        first = self.next_number(start)
+        last = self.next_number(end)
+        head = self._canadian_part(start, np.minimum(end, self.date(first)), first)
+        whole_periods = (first - last - 1) / self._frequency
+        tail = self._canadian_part(self.date(last + 1), end, last)
+        return head + np.where(first > last, tail + whole_periods, 0.0)
+
+    def _canadian_part(self, start: np.ndarray, end: np.ndarray, number: Index) -> Array:
+        """ACT/365 within one regular period, but never more than the period's coupon."""
+        days = days_between(start, end)
+        period = days_between(self.date(number + 1), self.date(number))
+        counts_forward = (days < 365 / self._frequency) & (days < period)
+        return np.where(counts_forward, days / 365, 1 / self._frequency - (period - days) / 365)
+
 
 FACE = 100.0
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.checks import name_rows, to_float
+from .._checks import name_rows, to_float
 from .._typing import Array
 from .._warnings import InputWarning, warn
-from ._terms import MAX_YEARS
+from ._schedules import MAX_YEARS
 
 OVERNIGHT = 1 / 365
 

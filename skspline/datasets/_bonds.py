@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._curves.bases import NelsonSiegel
-from .._input.checks import check_integer, check_number, random_generator
+from .._checks import check_integer, check_number, random_generator
+from .._curves.models.bases import NelsonSiegel
 from .._stored.state import public
 from .._typing import Array
 from ..bonds import Convention, analyze, cash_flows

@@ -13,14 +13,19 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.pipeline import Pipeline
 
 from .. import metrics
+from .._checks import check_integer, name_rows, to_float
+from .._containers.frames import check_table, column_names, to_pandas
 from .._curves import FNZCurve, McCullochCurve, MLESCurve, SvenssonCurve, YieldCurve
-from .._curves.appraisal import Appraisal, error_measures, verdict_shares
-from .._curves.pipelines import curve_input, final_curve
+from .._curves.pricing_errors import (
+    Appraisal,
+    curve_input,
+    error_measures,
+    final_curve,
+    verdict_shares,
+)
 from .._curves.yield_input import DAY_COLUMNS, as_table, split_series, takes_yields
-from .._input.checks import check_integer, name_rows, to_float
-from .._input.dates import to_days
-from .._input.tables import check_table, column_names, to_pandas
 from .._stored.state import public
+from .._time.parsing.dates import to_days
 from .._typing import Array
 from .._warnings import holding_warnings
 from ._history import CurveHistory, warn_of_days

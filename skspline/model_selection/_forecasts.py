@@ -1,22 +1,104 @@
-"""Forecasts of all the series in one frame."""
+"""A worker's share of `forecast_many`: one estimator fitted to several series in turn.
+
+Forecasts of all the series in one frame.
+"""
 
 import math
 import warnings
 from collections import defaultdict
 from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
 from joblib import delayed, effective_n_jobs
+from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 
 from .._base import Regressor
-from .._input.checks import check_flag, check_integer, check_number
-from .._input.long_frames import LongFrame
-from .._input.split_series import SplitFrame
+from .._checks import check_flag, check_integer, check_number
+from .._containers.long_frames import LongFrame
+from .._containers.regressor_input import Sample
+from .._containers.split_series import OneSeries, SplitFrame
 from .._limits import MAX_HORIZON
 from .._stored.state import public, public_path
-from .._warnings import warn, warns_once
-from ._batches import Outcome, check_options, forecast_batch
+from .._time.axis import Located, TimeAxis
+from .._typing import Array
+from .._warnings import holding_warnings, warn, warns_once
 from ._jobs import describe, run_with_bar
+
+_TRIAL_LENGTHS = (30, 37)
+
+
+class Doubt(NamedTuple):
+    series: int
+    category: type[Warning]
+    message: str
+
+
+class Outcome(NamedTuple):
+    """Series are known by their numbers. Those that were forecast have h rows each."""
+
+    series: list[int]
+    times: pd.Index
+    values: Array  # (row, 3): the forecast and its limits
+    failures: dict[int, str]
+    doubts: list[Doubt]
+
+    @classmethod
+    def join(cls, parts: list["Outcome"]) -> "Outcome":
+        return cls(
+            [number for part in parts for number in part.series],
+            _join_times([part.times for part in parts if part.series]),
+            np.vstack([part.values for part in parts]),
+            {number: error for part in parts for number, error in part.failures.items()},
+            [doubt for part in parts for doubt in part.doubts],
+        )
+
+
+def forecast_batch(estimator: Any, batch: list[OneSeries], h: int, coverage: float) -> Outcome:
+    model = clone(estimator)  # each fit starts afresh, so one copy serves them all
+    forecasts = {}
+    failures = {}
+    doubts = []
+    for series in batch:
+        with holding_warnings() as held:
+            try:
+                sample, future = series.read(model.step, h)
+                forecasts[series.number] = model.fit(sample, sample.y).forecast(h, future, coverage)
+            except Exception as error:  # one series' fault must not lose the others
+                failures[series.number] = describe(error)
+        for category, messages in held.items():
+            doubts += [Doubt(series.number, category, each) for each in messages.values()]
+    times = _join_times([each.index for each in forecasts.values()])
+    values = np.vstack([np.empty((0, 3)), *(each.to_numpy() for each in forecasts.values())])
+    return Outcome(list(forecasts), times, values, failures, doubts)
+
+
+def _join_times(parts: list[pd.Index]) -> pd.Index:
+    return parts[0].append(parts[1:]) if parts else pd.Index([])
+
+
+def check_options(estimator: Any) -> None:
+    """Raise what no series could avoid. An estimator checks its options only when it is fitted.
+
+    A harmless series may still be too short for a season, but then the message gives its length.
+    So it is an option's fault if two of different lengths are refused in the same words.
+    """
+    errors = []
+    for length in _TRIAL_LENGTHS:
+        steps = np.arange(float(length))
+        y = 10 + steps + np.sin(steps**2)
+        times = Located(TimeAxis("numbers", gridded=True), steps)
+        try:
+            with holding_warnings():
+                clone(estimator).fit(Sample(np.empty((length, 0)), None, times, y, None), y)
+        except (TypeError, ValueError, ImportError) as error:
+            errors.append(error)
+        else:
+            return
+    if len(set(map(describe, errors))) == 1:
+        raise errors[0]
+
 
 _FORECAST_COLUMNS = ("mean", "lower", "upper")
 _ADDED_COLUMNS = (*_FORECAST_COLUMNS, "error", "warning")
@@ -138,7 +220,8 @@ def forecast_many(
 
 def _check_estimator(estimator: Any) -> Any:
     if estimator is None:
-        from skspline import AutoSplineForecaster  # it needs Numba, which the curves do without
+        # It needs Numba, which the curves do without.
+        from .._forecasting.forecaster import AutoSplineForecaster
 
         return AutoSplineForecaster()
     if isinstance(estimator, type):

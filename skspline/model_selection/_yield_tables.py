@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import name_rows, to_float
+from .._containers.frames import check_table, column_names, to_pandas
 from .._curves.yield_quotes import POSSIBLE_RATES, check_rates, outside
-from .._input.checks import name_rows, to_float
-from .._input.dates import to_days
-from .._input.tables import check_table, column_names, to_pandas
+from .._time.parsing.dates import to_days
 from .._typing import Array
 from ..bonds._tenors import are_spelled, label_years, names_tenors, read_tenors
 

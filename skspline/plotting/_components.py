@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from .._regressors.predictive import Predictive
 from .._stored.state import public
-from .._trend.predictive import Predictive
 from ..statespace import StructuralFit
 from ._display import MODEL_COLOUR, Display, new_axes, plottable
 

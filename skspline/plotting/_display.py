@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from .._input.checks import require
+from .._checks import require
 from .._stored.state import Stored
 
 DATA_COLOUR = "0.45"

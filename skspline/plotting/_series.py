@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from .._curves.pipelines import final_curve
+from .._curves.pricing_errors import final_curve
+from .._regressors.base import fitted_trend_of
 from .._stored.state import public
-from .._trend.base import fitted_trend_of
 from ._display import DATA_COLOUR, MODEL_COLOUR, Display, new_axes, plottable
 
 

@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from .._smoothing.surface import WhittakerSurface
 from .._stored.state import public
-from .._surfaces.estimator import WhittakerSurface
 from ._display import Display, new_axes, plottable
 
 

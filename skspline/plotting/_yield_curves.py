@@ -7,11 +7,10 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .. import metrics
-from .._curves.pipelines import final_curve
-from .._input.checks import check_choice, require
+from .._checks import check_choice, require
+from .._curves.pricing_errors import final_curve
 from .._stored.state import public
-from ..bonds._conventions import get_convention
-from ..bonds._rules import fitted_rules
+from ..bonds._conventions import fitted_rules, get_convention
 from ._display import DATA_COLOUR, Display
 
 

@@ -1,7 +1,11 @@
 """The estimators as sktime forecasters and series transformers."""
 
-from ._forecasters import AutoSplineForecaster, CubicSplineForecaster, WhittakerForecaster
-from ._structural import StructuralForecaster
+from ._forecasters import (
+    AutoSplineForecaster,
+    CubicSplineForecaster,
+    StructuralForecaster,
+    WhittakerForecaster,
+)
 from ._transformers import HPSplineTrend, WhittakerSmoother
 
 __all__ = [

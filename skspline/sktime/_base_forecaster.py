@@ -6,19 +6,18 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from .._input.checks import check_values, require, to_float
-from .._input.codes import names_years
-from .._input.tables import read_covariates
+from .._checks import check_values, require, to_float
+from .._containers.frames import read_covariates
+from .._regressors.base import TimeRegressor, fitted_trend_of, warn_of_unknown_effects
+from .._regressors.fitted_trend import FittedTrend
+from .._regressors.models import Observations, join
+from .._regressors.predictive import Predictive
 from .._solver.fitting.fixed_effects import Query
-from .._trend.base import TimeRegressor, fitted_trend_of, warn_of_unknown_effects
-from .._trend.fitted_trend import FittedTrend
-from .._trend.observations import Observations, join
-from .._trend.predictive import Predictive
+from .._time.parsing.codes import names_years
 from .._typing import Array
 from .._warnings import warns_once
-from ._history import History
 from ._horizons import HorizonUnit, has_own_steps
-from ._state import StoredInSktime
+from ._state import History, StoredInSktime
 
 if TYPE_CHECKING:
     from skpro.distributions.base import BaseDistribution

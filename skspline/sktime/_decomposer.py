@@ -6,16 +6,14 @@ import numpy as np
 import pandas as pd
 from sktime.transformations.base import BaseTransformer
 
-from .._input.checks import check_choice, check_flag, to_float
-from .._input.indexes import counts_from_zero
-from .._input.time_axis import TimeAxis
-from .._input.times import read_times
+from .._checks import check_choice, check_flag, to_float
+from .._containers.indexes import counts_from_zero
+from .._time.axis import TimeAxis
+from .._time.parsing.times import read_times
 from .._typing import Array
 from .._warnings import warns_once
-from ._history import History
-from ._panels import Members
-from ._state import StoredInSktime
-from ._stepped import Stepped
+from ._panels import Members, Stepped
+from ._state import History, StoredInSktime
 
 _FEWEST_FOR_A_SPLINE = 3  # distinct times
 _LEAST_UNREVISED = 0.5  # the share of values that data without labels have in common with their fit

@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 from sktime.forecasting.base import ForecastingHorizon
 
-from .._input.time_axis import TimeAxis
+from .._time.axis import TimeAxis
 
 _PROBED = 60  # steps of a guessed frequency that are checked against the calendar
 

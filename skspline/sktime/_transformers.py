@@ -6,22 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.checks import refuse_together
+from .._checks import refuse_together
+from .._regressors import hp_trend
+from .._regressors.fitted_trend import FittedTrend
+from .._regressors.models import HPModel, Observations, Parameters, posterior_at
 from .._smoothing import transformer
 from .._smoothing.batch import Smoothing
 from .._smoothing.conversions import frequency_to_lam
 from .._smoothing.selection import Selection
 from .._solver.fitting.fixed_effects import Query
-from .._solver.fitting.mixture import Mixture
+from .._solver.fitting.posterior import Mixture
 from .._stored.state import public
-from .._trend import hp_trend
-from .._trend.fit import Parameters, posterior_at
-from .._trend.fitted_trend import FittedTrend
-from .._trend.models import HPModel
-from .._trend.observations import Observations
 from .._typing import Array
 from ._decomposer import _FEWEST_FOR_A_SPLINE, _are_row_numbers, _Decomposer
-from ._stepped import Stepped
+from ._panels import Stepped
 
 
 @public("skspline.sktime")

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.checks import check_flag, check_integer, check_number, check_values, to_float
-from .._input.frames import as_pandas
-from .._input.grid_rows import measure_times, warn_of_disorder
+from .._checks import check_flag, check_integer, check_number, check_values, to_float
+from .._containers.frames import as_pandas
+from .._containers.grid_rows import measure_times, warn_of_disorder
 from .._limits import MAX_ORDER
 from .._stored.state import public
 from .._warnings import warns_once

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from sklearn.exceptions import ConvergenceWarning
 
-from .._solver.tuning.optimiser import Optimum, Outcome
+from .._solver.optimize.optimiser import Optimum, Outcome
 from .._warnings import warn
 
 _FOR_ANY_MODEL: dict[str, str] = {

@@ -7,19 +7,25 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .._input.checks import to_float
-from .._input.grid_rows import as_series_table
+from .._checks import to_float
+from .._containers.grid_rows import as_series_table
 from .._stored.state import Stored, public
 from .._typing import Array
 from .._warnings import FitWarning, warn, warns_once
 from ._convergence import OWN_MODEL_REMEDIES, warn_unless_converged
-from ._diagnostics import FEWEST_RESIDUALS, diagnose
-from ._estimates import Estimate, estimates_table, normal_quantile
-from ._fit_record import FitRecord
+from ._fit_tables import (
+    FEWEST_RESIDUALS,
+    Estimate,
+    FitRecord,
+    diagnose,
+    estimates_table,
+    normal_quantile,
+    one_step_forecasts,
+    standardized_errors,
+)
+from ._inference import at_rows, read_rows
 from ._model import StateSpaceModel
-from ._one_step import one_step_forecasts, standardized_errors
 from ._own_likelihood import OwnLikelihood
-from ._rows import at_rows, read_rows
 
 
 @public("skspline.statespace")

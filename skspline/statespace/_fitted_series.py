@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.indexes import read_index
-from .._input.time_axis import TimeAxis
+from .._containers.indexes import read_index
 from .._limits import MAX_DENSE
 from .._solver.kalman.filter_kernel import STAY_AUGMENTED, Belief, System, Trace
-from .._solver.kalman.joint import joint_covariance
 from .._solver.kalman.recursions import collapsed, filter_in_stretches, in_columns, run_filter
+from .._solver.kalman.smoothing import joint_covariance
+from .._time.axis import TimeAxis
 from .._typing import Array, Index
 from ._kinds import Component
 from ._matrices import join

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._input.checks import check_number
+from .._checks import check_number
 from .._typing import Mask
+from ._coordinates import stationary_completion
 from ._kinds import Component
 from ._parameters import check_parameter, check_together
 from ._parts import name_places
-from ._polynomials import stationary_completion
 from ._template import POLYNOMIAL_SIGNS, Place
 
 

@@ -1,15 +1,19 @@
-"""What a model with known matrices infers from a series: states, forecasts and draws."""
+"""From the rows of y to the steps of a model, and from its results back to those rows.
+
+What a model with known matrices infers from a series: states, forecasts and draws.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
-from .._input.checks import check_choice, check_integer, check_values, random_generator
-from .._input.grid_rows import GridRows
-from .._limits import MAX_HORIZON
-from .._memory import check_memory
-from .._solver.kalman.equations import StartEffect
+from .._checks import check_choice, check_integer, check_values, random_generator, to_float
+from .._containers.grid_rows import GridRows, as_series_table, read_grid_rows
+from .._limits import MAX_HORIZON, check_memory
+from .._solver.kalman.diffuse_start import StartEffect
 from .._solver.kalman.filter_kernel import STAY_AUGMENTED, Belief, System
 from .._solver.kalman.recursions import (
     Filtered,
@@ -21,8 +25,9 @@ from .._solver.kalman.recursions import (
     stretch_length,
 )
 from .._solver.kalman.smoothing import Smoothed, smooth_in_stretches, smoothed_means
-from .._typing import Array
+from .._typing import Array, Index
 from .._warnings import FitWarning, warn
+from ._matrices import WITH_TIME_AXIS
 from ._results import (
     FilterResult,
     Moments,
@@ -35,7 +40,42 @@ from ._results import (
     predict_observations,
     sandwich,
 )
-from ._rows import at_rows, read_rows, result_at_rows
+
+_Result = TypeVar("_Result", FilterResult, SmootherResult)
+_WITH_NEXT_STEP = ("predicted_state", "predicted_cov")
+
+
+def read_rows(y: Any, step: Any, matrices: Callable[[], dict[str, Array]]) -> GridRows:
+    """The model's `matrices` are asked for only if y may have times."""
+    if step is None and isinstance(y, np.ndarray | list | tuple):
+        return GridRows(to_float(y, "y"))
+    stacks = matrices()
+    by_row = tuple(name for name in WITH_TIME_AXIS if len(stacks[name]) > 1)
+    return read_grid_rows(y, step, stacks["design"].shape[1], by_row)
+
+
+def row_labels(y: Any) -> pd.Index | None:
+    """The index, the date column or the coordinate of one series, if it has any."""
+    table = None if isinstance(y, np.ndarray | list | tuple) else as_series_table(y, 1)
+    return None if table is None else table.index
+
+
+def at_rows(on_grid: Array, places: Index | None) -> Array:
+    return on_grid if places is None else on_grid[places]
+
+
+def result_at_rows(result: _Result, places: Index | None) -> _Result:
+    """Predictions keep their last row, which is for the step after the latest time."""
+    if places is None:
+        return result
+    with_next = np.append(places, -1)
+    arrays: dict[str, Any] = {
+        name: each[with_next if name in _WITH_NEXT_STEP else places]
+        for name, each in vars(result).items()
+        if isinstance(each, np.ndarray)
+    }
+    return replace(result, n_diffuse=int(np.count_nonzero(places < result.n_diffuse)), **arrays)
+
 
 _METHODS = ("exact", "augmented")  # two names of the one filter, which is both
 _MAX_RECORDED = 10**9  # numbers in one result

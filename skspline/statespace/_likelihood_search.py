@@ -8,17 +8,16 @@ import numpy as np
 from .._solver.kalman.chandrasekhar import diffuse_gains, innovation_sums
 from .._solver.kalman.filter_kernel import Belief, System
 from .._solver.kalman.recursions import Filtered, compile_filter, run_filter
-from .._solver.tuning.abreast import descend_abreast
-from .._solver.tuning.optimiser import Optimum, Outcome, minimise_from, value_at
+from .._solver.optimize.batched_bfgs import descend_abreast
+from .._solver.optimize.optimiser import Optimum, Outcome, minimise_from, value_at
 from .._typing import Array, Index, Mask
 from . import _starts
-from ._coordinates import Coordinates
-from ._guesses import hannan_rissanen
+from ._coordinates import Coordinates, Polynomial, WholePolynomial
 from ._kinds import Component
 from ._matrices import join
-from ._polynomials import Polynomial, WholePolynomial
 from ._probes import Probes
 from ._results import predict_observations
+from ._starts import hannan_rissanen
 from ._template import Place, Template, Trials, shock_cov
 
 _ROUGH = {"ftol": 1e-8, "gtol": 1e-5}  # enough to tell one local maximum from another

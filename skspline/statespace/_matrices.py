@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input.checks import check_values, to_float
+from .._checks import check_values, to_float
 from .._solver.kalman.blocks import block_diagonal
 from .._typing import Array
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input.checks import check_integer
+from .._checks import check_integer
 from .._solver.kalman.filter_kernel import Belief, System
 from .._solver.kalman.recursions import square_root
 from .._stored.state import Stored, public

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._solver.tuning.optimiser import Optimum, Outcome, best_of
+from .._solver.optimize.optimiser import Optimum, Outcome, best_of
 from .._typing import Array, Mask
 from .._warnings import holding_warnings
-from ._estimates import Estimate
+from ._fit_tables import Estimate
 from ._model import StateSpaceModel
 from ._probing_search import ProbingSearch, Summit
 from ._scaled_climb import Climber

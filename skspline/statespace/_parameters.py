@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.checks import check_number, to_float
+from .._checks import check_number, to_float
 from .._typing import Array
 from .._warnings import InputWarning, warn
 from ._kinds import Component, coef_var_key

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._solver.tuning.optimiser import Optimum, Outcome, value_at
+from .._solver.optimize.optimiser import Optimum, Outcome, value_at
 from .._typing import Array, Mask
 from ._curvature import Curvature, Loss, find_steps, measure_curvature
 from ._scaled_climb import Climber

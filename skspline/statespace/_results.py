@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._solver.kalman.equations import StartEffect
+from .._solver.kalman.diffuse_start import StartEffect
 from .._solver.kalman.filter_kernel import System
 from .._solver.kalman.recursions import Filtered
 from .._stored.state import Stored, public

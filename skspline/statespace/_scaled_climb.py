@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import issparse
 
-from .._solver.tuning.optimiser import Optimum, Outcome, limits_of, minimise_from
+from .._solver.optimize.optimiser import Optimum, Outcome, limits_of, minimise_from
 from .._typing import Array
 
 _TAKE_CONSTRAINTS = ("SLSQP", "trust-constr", "COBYLA", "COBYQA")

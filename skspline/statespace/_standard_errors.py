@@ -8,11 +8,11 @@ import numpy as np
 
 from .._solver.kalman.blocks import to_partial
 from .._solver.kalman.recursions import run_filter
-from .._solver.tuning.optimiser import value_at
+from .._solver.optimize.optimiser import value_at
 from .._typing import Array
 from .._warnings import FitWarning, warn
 from ._curvature import measure_curvature
-from ._estimates import Estimate
+from ._fit_tables import Estimate
 from ._fitted_series import FittedSeries, system_of
 from ._parameters import check_parameter
 from ._parts import name_places, without_level

@@ -6,17 +6,16 @@ from typing import Any, Literal, overload
 import numpy as np
 import pandas as pd
 
-from .._input.checks import check_integer
-from .._input.queries import rows_at
-from .._input.series_tables import as_column, from_xarray
-from .._input.tables import check_table, column_names, read_covariates
-from .._input.time_axis import TimeAxis
+from .._checks import check_integer
+from .._containers.frames import check_table, column_names, read_covariates
+from .._containers.regressor_input import as_column, from_xarray, rows_at
 from .._limits import MAX_HORIZON
 from .._stored.state import public
+from .._time.axis import TimeAxis
 from .._typing import Array
 from .._warnings import warns_once
-from ._estimates import Estimate, normal_quantile
 from ._estimation import FitResult
+from ._fit_tables import Estimate, normal_quantile
 from ._fitted_series import FittedSeries, project
 from ._parts import numbered, regressor_names
 from ._standard_errors import estimated_scalars, standard_errors

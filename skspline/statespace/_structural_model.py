@@ -17,12 +17,12 @@ from ._convergence import warn_unless_converged
 from ._fit_warnings import doubt_estimates
 from ._fitted_series import FittedSeries
 from ._fixed import estimated_names, free_places, held_lags, read_fixed, with_values
+from ._inference import read_rows, row_labels
 from ._kinds import Component
 from ._likelihood_search import LikelihoodSearch
 from ._matrices import join
 from ._model import StateSpaceModel
 from ._parts import describe, name_parts, name_places, without_level
-from ._rows import read_rows, row_labels
 from ._structural_fit import StructuralFit
 from ._template import POLYNOMIAL_SIGNS, Place
 

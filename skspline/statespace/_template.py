@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._solver.kalman.arma_kernel import write_arma
+from .._solver.kalman.blocks import write_arma
 from .._typing import Array, Index
 from ._kinds import Component
 from ._matrices import join

@@ -1,15 +1,23 @@
-"""The covariates' coefficients and the drift, and how they enter a prediction."""
+"""The covariates' coefficients and the drift, and how they enter a prediction.
 
+A regression on the dummies of a long season, whose likelihood needs none of them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import correlate
 
-from ..._typing import Array
+from ..._typing import Array, Index
 from ..priors.ar_noise import AutoregressiveNoise
 from ..priors.base import Prior
-from ..priors.drift import drift_functional
+from ..priors.differences import drift_functional
+from ..priors.seasons import StochasticSeasons
+from ..priors.spline import Spline
 from .covariates import Coefficients, Regression
+from .likelihood import Problem
 
 
 class Query(NamedTuple):
@@ -93,3 +101,29 @@ class FixedEffects(NamedTuple):
             mean = mean + (self.coef.mean[:, None] @ rough)[:, 0]
             loadings = np.concatenate([loadings, self.coef.root.mT @ rough], axis=1)
         return mean, loadings
+
+
+@dataclass(frozen=True)
+class FixedSeasons(Regression):
+    """A spline with the dummies of every season for its only covariates.
+
+    That is a stochastic season of variance 0, which on a full grid is far quicker to score.
+    """
+
+    @cached_property
+    def _as_states(self) -> Problem | None:
+        assert isinstance(self.prior, Spline)
+        prior = StochasticSeasons(self.prior, len(self.covariates) + 1, ratio=0.0)
+        if self.index is not None or not prior.can_difference(self.row_weights()[0]):
+            return None
+        return Problem(prior, self.y, self.weights)
+
+    @property
+    def scores_quickly(self) -> bool:
+        return self._as_states is not None
+
+    def likelihood(self, series: Index, lams: Array) -> tuple[Array, Array]:
+        states = self._as_states
+        if states is None or not np.array_equal(states.prior.clamp(lams), lams):
+            return super().likelihood(series, lams)
+        return states.likelihood(series, lams)

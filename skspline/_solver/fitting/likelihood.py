@@ -10,10 +10,9 @@ import numpy as np
 from ..._typing import Array, Index
 from ..lam_limits import SMALLEST_LAM
 from ..priors.base import Prior
-from ..priors.drift import drift_curve, drift_functional
-from ..sweeps.criterion_kernels import Misfit
+from ..priors.differences import drift_curve, drift_functional
+from ..sweeps.criterion_kernels import Misfit, Survey, sum_residuals, survey
 from ..sweeps.jobs import Jobs, chunks
-from ..sweeps.reductions import Survey, sum_residuals, survey
 
 _WORTH_A_KERNEL = 2**13  # values, from which a criterion is added up by a sweep of its own
 

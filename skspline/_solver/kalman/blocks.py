@@ -1,9 +1,94 @@
-"""Blocks of state space models: stationary ARMA processes, seasons, and their sum."""
+"""Writing ARMA blocks into stacks of matrices, with the states of `blocks.arma_matrices`.
+
+Blocks of state space models: stationary ARMA processes, seasons, and their sum.
+"""
+
+from typing import Any
 
 import numpy as np
 
 from ..._typing import Array
-from .arma_kernel import write_arma
+from ..jit.compilation import kernel, plain_step
+from ..jit.interpreter import InPython
+
+
+@plain_step
+def _ar_autocovariances(phi: Any, p: Any, table: Any, out: Any) -> Any:
+    """Of an AR(p) with unit shocks, by Levinson's recursion. table[k] is its best AR(k)."""
+    for j in range(p):
+        table[p, j] = phi[j]
+    out[0] = 1.0
+    for k in range(p, 0, -1):
+        partial = table[k, k - 1]
+        unexplained = (1.0 - partial) * (1.0 + partial)
+        out[0] /= unexplained
+        for j in range(k - 1):
+            table[k - 1, j] = (table[k, j] + partial * table[k, k - 2 - j]) / unexplained
+    for lag in range(1, len(out)):
+        k = min(lag, p)
+        out[lag] = 0.0
+        for j in range(k):
+            out[lag] += table[k, j] * out[lag - 1 - j]
+
+
+def _work(ar: Array, ma: Array, *_: Any) -> int:
+    return len(ar) * 10 * (ar.shape[1] + ma.shape[1] + 1) ** 2
+
+
+@kernel(in_python=InPython(_work))
+def write_arma(
+    ar: Array, ma: Array, variance: Array, end: int, T: Array, V: Array, P: Array
+) -> None:
+    """For each row of coefficients, fill the block of T, V and P that stops before state `end`.
+
+    State j is the sum over k >= j of phi[k] y[t - 1 - (k - j)] + theta[k] e[t - (k - j)]. So the
+    first row of the stationary covariance follows from y's autocovariances gamma and its response
+    psi to a shock. The other rows follow from P = T P T' + V, from the last corner up.
+    """
+    p = ar.shape[1]
+    q = ma.shape[1]
+    size = max(p, q + 1)
+    first = end - size
+    phi = np.zeros(size)
+    theta = np.zeros(size)
+    psi = np.zeros(size)
+    gamma = np.zeros(p + 1)
+    pure = np.zeros(p + q + 1)  # gamma without the MA part
+    top = np.zeros(size + 1)
+    table = np.zeros((p + 1, p))
+    for b in range(len(variance)):
+        theta[0] = 1.0
+        for j in range(q):
+            theta[j + 1] = ma[b, j]
+        for j in range(p):
+            phi[j] = ar[b, j]
+            T[b, first + j, first] = phi[j]
+        _ar_autocovariances(phi, p, table, pure)
+        for lag in range(p + 1):
+            gamma[lag] = 0.0
+            for i in range(q + 1):
+                if theta[i] != 0.0:
+                    for j in range(q + 1):
+                        gamma[lag] += theta[i] * theta[j] * pure[abs(lag + i - j)]
+        for j in range(size):
+            psi[j] = theta[j]
+            for k in range(j):
+                psi[j] += phi[k] * psi[j - 1 - k]
+        for j in range(size):
+            top[j] = 0.0
+            for k in range(j, p):
+                top[j] += phi[k] * gamma[k - j + 1]
+            for k in range(j, size):
+                top[j] += theta[k] * psi[k - j]
+        for i in range(size - 1, -1, -1):
+            for j in range(size - 1, i - 1, -1):
+                shock = theta[i] * theta[j]
+                carried = phi[i] * (phi[j] * top[0] + top[j + 1]) + phi[j] * top[i + 1]
+                cov = variance[b] * (shock + carried)
+                if j + 1 < size:
+                    cov += P[b, first + i + 1, first + j + 1]
+                P[b, first + i, first + j] = P[b, first + j, first + i] = cov
+                V[b, first + i, first + j] = V[b, first + j, first + i] = variance[b] * shock
 
 
 def arma_matrices(ar: Array, ma: Array) -> tuple[Array, Array, Array]:

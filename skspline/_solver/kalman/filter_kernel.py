@@ -17,8 +17,10 @@ import numpy as np
 from ..._typing import Array, Index
 from ..jit.compilation import Kernel, kernel, plain_step, reads, writes
 from ..jit.interpreter import InPython
-from .equations import EQUATIONS_TYPE, UNSEEN, Equations
-from .start_steps import (
+from .diffuse_start import (
+    EQUATIONS_TYPE,
+    UNSEEN,
+    Equations,
     absorb,
     collapse,
     count_known,

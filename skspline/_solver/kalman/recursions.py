@@ -11,7 +11,7 @@ from ..._typing import Array, Index
 from .. import dense
 from ..jit.compilation import kernel
 from ..jit.interpreter import DeferredKernel, InPython
-from .equations import UNSEEN, Equations, StartEffect
+from .diffuse_start import UNSEEN, Equations, StartEffect
 from .filter_kernel import COLLAPSE, STOP, Belief, System, Trace, filter_kernel
 from .steps import now, store
 

@@ -14,8 +14,15 @@ from ..sweeps.jobs import Jobs
 from .base import Ahead, OneStep, Probe, are_whole_steps
 from .differences import Differences
 from .kalman_prior import KalmanPrior, shared_weights
-from .season_differences import differenced_likelihood, is_well_conditioned
-from .season_filter import LEVEL, SEASON, SLOPE, RingFiltered, filter_ring
+from .long_seasons import (
+    LEVEL,
+    SEASON,
+    SLOPE,
+    RingFiltered,
+    differenced_likelihood,
+    filter_ring,
+    is_well_conditioned,
+)
 from .spline import Spline
 
 LONG_PERIOD = 24  # from here on, the general filter is too slow for a search

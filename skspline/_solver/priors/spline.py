@@ -12,15 +12,18 @@ from ..kalman.filter_kernel import System
 from ..lam_limits import finite_lam
 from ..sweeps.channels import (
     LEVEL_ONLY,
+    LOGDET_COLUMN,
     NOTHING,
+    RSS_COLUMN,
     WITH_DERIVATIVES,
     WITH_VARIANCE,
     Backward,
     Forward,
+    Summary,
+    empty_summary,
 )
 from ..sweeps.jobs import Jobs
 from ..sweeps.spline_kernels import FORWARD, MEANS, TAPE_SLOTS, VARIANCES, Start, spline_kernel
-from ..sweeps.summary import LOGDET_COLUMN, RSS_COLUMN, Summary, empty_summary
 from .base import Ahead, Lam, LikelihoodByLam, Probe, SweptPrior
 
 # x - tanh(x) = x**3 * (1 / 3 - x**2 * P(x**2)). These are P's coefficients, the highest first.

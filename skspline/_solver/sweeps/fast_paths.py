@@ -1,4 +1,7 @@
-"""The fastest exact route to smoothed values, for one lam and a difference penalty."""
+"""How far the smoother of equally weighted data looks.
+
+The fastest exact route to smoothed values, for one lam and a difference penalty.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._typing import Array
+from ..._typing import Array, Index
 from ..jit.lanes import WIDTH
 from .difference_kernels import (
     GAIN_COLUMNS,
@@ -17,8 +20,29 @@ from .difference_kernels import (
     tape_slots,
 )
 from .jobs import UNIT_WEIGHTS, Jobs
-from .memory import memory, settling_time
 from .tile_kernels import LANES, aligned_tape, constant_gain_tiles, general_tiles, tiling
+
+_FORGOTTEN = 38.0  # e-foldings after which an influence is lost in rounding
+# Limits to the e-foldings in a step. The first keeps the memory finite, also at lam = inf.
+_SLOWEST_RATE, _FASTEST_RATE = 1e-12, 14.0
+_SPARE_STEPS = 4  # for each order of the penalty
+
+
+def memory(lam: float | Array, order: int) -> Index:
+    """Steps after which the smoother of equally weighted data has forgotten a point."""
+    # The slowest root z of 1 + lam * (2 - z - 1 / z)**order has |log z| = 2 |asinh(u)|.
+    u = 0.5j * np.exp(0.5j * np.pi / order) * np.power(lam, -0.5 / order)
+    rate = np.minimum(np.maximum(2 * np.abs(np.arcsinh(u).real), _SLOWEST_RATE), _FASTEST_RATE)
+    return np.ceil(_FORGOTTEN / rate).astype(np.intp) + _SPARE_STEPS * order
+
+
+def settling_time(lam: float | Array, order: int) -> Index:
+    """Steps after which its gains are constant.
+
+    They converge twice as fast as it forgets, so two thirds of its memory leave some to spare.
+    """
+    return memory(lam, order) * 2 // 3
+
 
 _LONGEST_MEMORY = 100_000  # constant gains repeat their rounding error at each step of it
 _LONG = 20_000  # from this length on, one series can fill the lanes with its windows

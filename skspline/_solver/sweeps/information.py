@@ -16,8 +16,16 @@ import numpy as np
 
 from ..jit.compilation import step
 from ..jit.lanes import gather, if_greater, scatter, split_exponent
-from .channels import FILTERED, LEVEL, PRECISION, PREDICTED
-from .summary import LOGDET_COLUMN, P_COLUMN, RSS_COLUMN, Z_COLUMN
+from .channels import (
+    FILTERED,
+    LEVEL,
+    LOGDET_COLUMN,
+    P_COLUMN,
+    PRECISION,
+    PREDICTED,
+    RSS_COLUMN,
+    Z_COLUMN,
+)
 
 TINY = 1e-300  # stands for a weight of 0 in a divisor or a logarithm
 

@@ -15,8 +15,17 @@ from ..._typing import Array
 from ..jit.compilation import Kernel, kernel, reads, step, writes
 from ..jit.lanes import WIDTH, block, gather, if_greater, record, registers, replay, scatter
 from ..jit.tiles import TILE, prefetch, read_tile, write_tile
-from .difference_kernels import load_gains, tabulate_gains, unit_steps
-from .difference_steps import KEEP, R_COLUMNS, TAKE, advance, retreat, rotate
+from .difference_kernels import (
+    KEEP,
+    R_COLUMNS,
+    TAKE,
+    advance,
+    load_gains,
+    retreat,
+    rotate,
+    tabulate_gains,
+    unit_steps,
+)
 from .information import N_SUMS, observe, solve_state
 
 LANES = 2 * WIDTH  # two vectors, so that one works while the other waits for a result

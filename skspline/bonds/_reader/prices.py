@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._units import doubt_price_unit
+from .._book import doubt_price_unit
 from . import values
+from .roles import sense_of
 from .sheet import Sheet
-from .vocabulary import sense_of
 
 _FEWEST_TELLING = 12  # distinct fractions, to tell 32nds from decimals
 

@@ -1,14 +1,179 @@
-"""Which column is which, by the words in its header and the kind of its cells."""
+"""The words of column headers, in several languages, and what each means.
+
+Which column is which, by the words in its header and the kind of its cells.
+"""
 
 import re
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
-from .._conventions import CONVENTIONS
-from .._rules import PRICE_QUOTES
+from .._conventions import CONVENTIONS, PRICE_QUOTES
 from . import values
-from .vocabulary import Sense, sense_of
+from .values import fold
+
+# A phrase is written without its spaces. A word may have several meanings.
+_WORDS = {
+    "date": "date dates dt day datum data fecha dato tarihi tarih tag dia дата 日期 日付 日 일 "
+    "일자 tmatdt tdatdt tfcpdt",
+    "maturity": "maturity maturities matures maturing mature matur mat mty redemption red due "
+    "expiry expiration expires repayment enddate tmatdt fälligkeit faelligkeit fällig "
+    "endfälligkeit laufzeitende verfall rückzahlung échéance maturité remboursement scadenza "
+    "vencimiento vencimento vto amortización vervaldatum einddatum aflossing förfall förfallodag "
+    "forfall udløb wykupu splatnost splatnosti vade itfa погашения погашение 到期 償還 満期 만기",
+    "term": "term tenor ttm life remaining residual time laufzeit restlaufzeit durée plazo prazo "
+    "срок 期限 残存",
+    "years": "years year yrs yr jahre jahren ans années anni años лет 年",
+    "months": "months month monate mois mesi meses",
+    "days": "days tage jours giorni días дней",
+    "settlement": "settlement settle settles settl sett valuedate delivery valuta valutadatum "
+    "règlement datedevaleur regolamento liquidación liquidação fechavalor расчетов 结算 受渡",
+    "quoted": "trade trading traded pricing valuation asof asat business cob closeofbusiness "
+    "report observation caldt mcaldt timestamp stichtag handel börsen séance negociación "
+    "referência торгов 交易 基準",
+    "issue": "issue issued issuance dated accrual tdatdt emission émission emissione emisión "
+    "emissão ausgabe uitgifte размещения выпуска 发行 起息 発行 발행",
+    "first": "first 1st tfcpdt original erster premier prima primer",
+    "coupon": "coupon coupons cpn coup tcouprt tfcpdt kupon kupong kuponu cupón cupom cupão cedola "
+    "zinssatz zinskupon nominalzins tauxfacial tauxnominal oprocentowanie купон купона 票面利率 "
+    "票息 表面利率 クーポン 利率 표면금리 표면이율",
+    "rate": "rate rt taux tasso tasa taxa rente ränta satz ставка",
+    "interest": "interest int zins zinsen intérêt intérêts interés interesse juros",
+    "frequency": "frequency freq frequenz fréquence frequenza frecuencia frequência périodicité "
+    "periodicità periodicidad tnippy couponsperyear paymentsperyear периодичность 频率",
+    "price": "price prices px prc pric kurs kurse preis prix cours prezzo corso precio preço "
+    "koers prijs pris cena fiyat fiyatı цена котировка "
+    "价格 价 価格 単価 가격 tdnomprc tmnomprc waprice",
+    "quote": "quote quotes quotation cotation quotazione cotización cotação",
+    "clean": "clean flat net secco limpio limpo excupón piedecoupon temiz чистая 净价",
+    "dirty": "dirty full gross invoice allin cashprice telquel sucio sujo plein kirli грязная 全价",
+    "accrued": "accrued accr ai accint stückzins stückzinsen couru courus rateo corrido нкд 应计",
+    "without": "ex excl excluding exclusive without less before ohne hors sin senza",
+    "mid": "mid middle mean mittel moyen medio médio",
+    "close": "close closing eod endofday schluss clôture chiusura cierre fechamento slot "
+    "закрытия 收盘 終値 종가",
+    "last": "last latest ltp letzter dernier ultimo último laatste последняя 最新",
+    "reference": "reference ref official average avg weighted wap vwap indicative evaluated "
+    "ufficiale riferimento 平均",
+    "bid": "bid bids tdbid tmbid geld denaro bied 买入",
+    "ask": "ask asked asks asking offer offered tdask tmask brief lettera laat 卖出",
+    "buy": "buy buying kauf achat acquisto compra покупка покупки",
+    "sell": "sell selling sale verkauf vente vendita venta venda продажа продажи",
+    "yield": "yield yields yld ytm ytw ytc discount rendite rendement rendimento rendimiento "
+    "rentabilidad tir доходность 收益率 利回 수익률",
+    "size": "size quantity qty volume vol amount amt value payment volumen montant importo объем",
+    "outstanding": "outstanding inissue umlauf encours circolante circulación",
+    "isin": "isin",
+    "cusip": "cusip tcusip",
+    "id": "id identifier sedol wkn secid valor figi",
+    "ticker": "ticker symbol epic tidm ric",
+    "code": "code codice código код 代码 コード",
+    "name": "name shortname nom nome nombre naam namn navn nazwa libellé bezeichnung "
+    "наименование название 名称 简称 銘柄 종목명",
+    "description": "description desc des descrizione descripción descrição beschreibung",
+    "security": "security sec bond bonds gilt stock note anleihe wertpapier obligation titel "
+    "titre titolo título bono облигация 债券",
+    "instrument": "instrument product",
+    "type": "type itype kind class category typ art gattung tipo тип 类型",
+    "issuer": "issuer borrower obligor emittent émetteur emittente emisor emissor эмитент 发行人",
+    "country": "country sovereign land pays paese país страна",
+    "currency": "currency ccy crncy curr cur währung whg devise divisa moneda moeda valuta валюта",
+    "benchmark": "benchmark",
+    "convention": "convention",
+    "index": "index indexation indexing indice inflation cpi rpi hicp indicizzazione indexación "
+    "accruedprincipal",
+    "ratio": "ratio factor coefficient coefficiente coeficiente koeffizient verhältniszahl lag "
+    "base accruedprincipal",
+    # These make a column something else than it seems: "Price change", "Next coupon date".
+    "other": "open opening high low prev previous prior change chg chng spread diff error model "
+    "fitted theoretical fair strike call put tax auction next nxt dividend duration convexity "
+    "record cost purchase weight return period sameday source fx conversion rating count vortag "
+    "eröffnung hoch tief veränderung ouverture haut bas veille variation apertura massimo minimo "
+    "máximo anterior variazione variación",
+    "": "of the to in at on per for and a de du d la le di del da do der des am zum s as is "
+    "percent percentage pct prozent annual annualised annualized pa par face nominal market mkt "
+    "final current stated fixed number no nr decimal nds incl including inclusive with plus "
+    "inkl mit avec con best usd eur gbp cad chf jpy inr mm dd yy yyyy",
+}
+_LONGEST_PHRASE = 4  # words
+_SHORT_PARTS = {"px", "dt", "id", "s", "of", "to"}  # other parts of a compound have three letters
+_LONGEST_WORD = 40
+_UNSPACED = re.compile("[\u3040-\u9fff\uac00-\ud7af]")  # Chinese, Japanese and Korean
+
+
+def _by_word() -> dict[str, frozenset[str]]:
+    meanings: dict[str, frozenset[str]] = {}
+    for meaning, words in _WORDS.items():
+        for word in fold(words).split():
+            meanings[word] = meanings.get(word, frozenset()) | {meaning} - {""}
+    return meanings
+
+
+_MEANINGS = _by_word()
+_UNSPACED_WORDS = re.compile(
+    "|".join(sorted(filter(_UNSPACED.search, _MEANINGS), key=len, reverse=True))
+)
+
+
+class Sense(NamedTuple):
+    """What a header says."""
+
+    meanings: frozenset[str]
+    n_unknown: int  # words outside brackets that mean nothing here
+
+
+def _words(text: str) -> list[str]:
+    text = re.sub("(?<=[a-z])(?=[A-Z])", " ", text)
+    text = _UNSPACED_WORDS.sub(r" \g<0> ", text)
+    return re.findall(r"1st|[^\W\d_]+", fold(text))
+
+
+@lru_cache(maxsize=4096)
+def _compound(word: str) -> frozenset[str] | None:
+    """The meanings of "maturitydate" or "Schlusskurs". None unless all its parts are known."""
+    if not word:
+        return frozenset()
+    for end in range(len(word), 0, -1):
+        head = word[:end]
+        is_part = head in _MEANINGS and (len(head) > 2 or head in _SHORT_PARTS)
+        if is_part and (rest := _compound(word[end:])) is not None:
+            return _MEANINGS[head] | rest
+    return None
+
+
+def _is_phrase(words: list[str]) -> bool:
+    """A last word of one letter is no ending: "Date d'échéance" does not start with "dated"."""
+    return len(words[-1]) > 1 and "".join(words) in _MEANINGS
+
+
+def _read_words(words: list[str]) -> Sense:
+    meanings: frozenset[str] = frozenset()
+    n_unknown = 0
+    while words:
+        lengths = range(min(_LONGEST_PHRASE, len(words)), 1, -1)
+        length = next((n for n in lengths if _is_phrase(words[:n])), 1)
+        phrase = "".join(words[:length])
+        found = _MEANINGS.get(phrase)
+        if found is None and len(phrase) <= _LONGEST_WORD:
+            found = _compound(phrase)
+        if found is None:
+            n_unknown += 1
+        else:
+            meanings |= found
+        words = words[length:]
+    return Sense(meanings, n_unknown)
+
+
+@lru_cache(maxsize=4096)
+def sense_of(header: str) -> Sense:
+    meanings = _read_words(_words(header)).meanings
+    outside = _read_words(_words(re.sub(r"\(.*?\)|\[.*?\]", " ", header)))
+    if "accrued" in meanings and meanings & {"price", "quote", "bid", "ask", "dirty", "clean"}:
+        is_clean = bool(meanings & {"without", "clean"})
+        meanings -= {"accrued", "interest", "without"}
+        meanings |= {"clean" if is_clean else "dirty"}
+    return Sense(meanings, outside.n_unknown)
+
 
 _LEAST_SHARE = 1 / 3  # of a column's cells, which must be of the kind that its role needs
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._input.checks import check_integer
-from ..._input.dates import day_comes_first, to_days
+from ..._checks import check_integer
+from ..._time.parsing.dates import day_comes_first, to_days
 from ..._warnings import InputWarning, warn
 from .._conventions import CONVENTIONS, Convention
 from . import values
-from .markets import LAGS
+from .issuers import LAGS
+from .roles import sense_of
 from .sheet import Sheet
-from .vocabulary import sense_of
 
 _LONGEST_LAG = 30  # business days
 _OF_QUOTES = {"date", "quoted", "price", "quote", "close"}

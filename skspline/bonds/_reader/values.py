@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._input.dates import parse_date
+from ..._time.parsing.dates import parse_date
 
 _BLANK = re.compile(
     r"|[-–—.?]+|n[./]?[ad]\.?|n/[qc]|k\.a\.|nan|nat|null|none|<na>|н/д|not applicable|no quote"

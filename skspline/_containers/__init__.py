@@ -1,0 +1,1 @@
+"""Users' arrays, tables and cubes in, and the same kind of object back."""

@@ -1,0 +1,352 @@
+"""Series in any array, series or frame as a `Batch`, and the way back."""
+
+from collections.abc import Callable
+from functools import partial
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._checks import (
+    Extremes,
+    check_choice,
+    check_values,
+    find_extremes,
+    refuse_bad_weights,
+    to_real,
+)
+from .._time.axis import TimeAxis
+from .._time.calendars.frequencies import per_year_of
+from .._time.parsing.times import TIME_INDEXES, Reading, read_times
+from .._warnings import InputWarning, warn
+from .batches import Batch, Cube, LongPanel, Panel, Timing
+from .frames import as_pandas, like_source
+from .indexes import (
+    Labels,
+    counts_from_zero,
+    match_labels,
+    read_index,
+    regular_timing,
+    unless_years_repeat,
+    warn_of_ignored,
+)
+from .tables import KeyColumns
+
+_SHORTEST_SIGNAL = 6
+_SHORTEST_SPECTRUM = 100  # columns: a frame this wide probably holds a signal in each row
+_TALL = 5  # rows for each column
+_NO_LABELS = Labels()
+_EQUAL_STEPS = Timing()
+_FLOAT = np.dtype(np.float64)
+
+
+class Request(NamedTuple):
+    """The options that say how the data are laid out."""
+
+    name: str
+    axis: Any = "auto"
+    positions: Any = None
+    step: Any = None
+    weights: Any = None
+    by_calendar: bool = False  # the HP filter's way: time runs down, and its frequency matters
+    kept: TimeAxis | None = None  # that of an earlier fit
+    extremes: Extremes = find_extremes
+    needs_axis: bool = False  # in the timing, to keep it
+
+
+class Source(NamedTuple):
+    batch: Batch
+    axis: int
+    is_single_precision: bool
+    to_array: Callable[[np.ndarray], np.ndarray]  # from the layout of `batch.data` to the source's
+    wrap: Callable[[np.ndarray], Any]  # from that array to the source's container
+    left_out: tuple[Any, ...] = ()  # a frame's columns that are not smoothed
+
+    @property
+    def dtype(self) -> type:
+        """Of the results."""
+        return np.float32 if self.is_single_precision else np.float64
+
+
+def read_bare_series(source: Any, request: Request) -> Panel | None:
+    """One series of float64 at equal steps, if that is plain to see."""
+    has_layout = not (request.positions is request.step is request.weights is None)
+    if has_layout or request.axis != "auto":
+        return None
+    timing: Timing | None
+    if type(source) is pd.Series:
+        if source.dtype != _FLOAT:
+            return None
+        values, timing = source.values, regular_timing(source.index)
+    else:
+        values, timing = source, _EQUAL_STEPS
+    is_plain = type(values) is np.ndarray and values.ndim == 1 and values.dtype == _FLOAT
+    if timing is None or not is_plain or not values.flags.aligned:
+        return None
+    return Panel(values[None], check_data(values, request), None, timing)
+
+
+def read_source(source: Any, request: Request) -> Source:
+    table = as_pandas(source)
+    if table is not None:
+        return _read_table(source, table, request)
+    data = to_real(source, request.name)
+    has_nan = check_data(data, request)
+    axis = _find_axis(data.shape, request)
+    weights = request.weights
+    cube = Cube(data, axis, has_nan, None if weights is None else spread(weights, data.shape, axis))
+    if request.positions is not None or request.step is not None:
+        cube.timing = find_timing(cube, _NO_LABELS, request)
+    return Source(cube, axis, data.dtype == np.float32, np.asarray, np.asarray)
+
+
+def check_data(data: np.ndarray, request: Request) -> bool:
+    """Return whether there is a NaN."""
+    if data.ndim == 0:
+        raise ValueError(f"{request.name} must have 1 or more dimensions, not 0. Pass a series.")
+    return check_values(data, request.name, fitted=True, extremes=request.extremes)
+
+
+def _find_axis(shape: tuple[int, ...], request: Request) -> int:
+    """For data whose labels don't say."""
+    name, ndim = request.name, len(shape)
+    if request.axis != "auto":
+        options = ("auto", *range(ndim), *range(-ndim, 0))
+        return int(check_choice(request.axis, f"axis (for {ndim}-D {name})", options)) % ndim
+    if ndim > 2:
+        raise ValueError(
+            f"{name} has {ndim} dimensions, so axis='auto' is ambiguous. Pass the axis of time."
+        )
+    if ndim == 1 or shape[1] == 1 or request.by_calendar:
+        return 0
+    if shape[1] < _SHORTEST_SIGNAL:
+        warn(
+            InputWarning,
+            f"axis='auto' smooths each row, but the rows of {name} have only {shape[1]} "
+            "points. Pass axis=0 to smooth the columns, or axis=1 if you mean the rows.",
+        )
+    return 1
+
+
+def spread(weights: Any, shape: tuple[int, ...], axis: int) -> np.ndarray:
+    """Checked weights of the data's shape, or one for each time, in the data's shape."""
+    array = np.atleast_1d(to_real(weights, "weights"))
+    refuse_bad_weights(array, "weights")
+    if array.shape == shape:
+        return array
+    if array.shape != (shape[axis],):
+        raise ValueError(
+            f"weights has shape {array.shape}. Give it the shape of y, or one weight "
+            f"for each of the {shape[axis]} times."
+        )
+    return np.broadcast_to(np.expand_dims(array, tuple(np.delete(range(len(shape)), axis))), shape)
+
+
+def _times(labels: Labels, n_times: int, request: Request) -> Reading | None:
+    """The times that count: the positions, a calendar, or numbers whose step is given."""
+    if request.positions is not None:
+        reading = read_times(request.positions, "positions")
+        if len(reading.times) != n_times:
+            raise ValueError(
+                f"positions has {len(reading.times)} values but each series has {n_times}."
+            )
+        return reading
+    if labels.reading is not None and (labels.are_dated or isinstance(request.step, Real)):
+        return labels.reading
+    return None
+
+
+def _equal_steps(labels: Labels, request: Request) -> Timing:
+    """For rows that have no times. The HP filter may still be told their frequency."""
+    step, has_labels = request.step, labels.reading is not None or labels.trouble is not None
+    if step is None or step == 1:
+        reading = labels.reading
+        backward = reading is not None and bool(reading.times[0] > reading.times[-1])
+        return Timing(has_labels=has_labels, runs_backward=backward)
+    if labels.trouble is not None:
+        raise ValueError(labels.trouble)
+    if request.by_calendar and not isinstance(step, Real):
+        return Timing(per_year=per_year_of(step))
+    raise ValueError(
+        f"step={step!r} has no times to measure. Give {request.name} an index of times, or pass "
+        "positions."
+    )
+
+
+def find_timing(cube: Cube, labels: Labels, request: Request, what: str = "The index") -> Timing:
+    if request.positions is None and request.step is None:
+        labels = unless_years_repeat(labels, what)
+    reading = _times(labels, cube.n_times, request)
+    if reading is None:
+        warn_of_ignored(labels, what)
+        return _equal_steps(labels, request)
+    is_plain = not request.needs_axis and request.step is None and request.kept is None
+    if is_plain and (timing := regular_timing(reading.times)) is not None:
+        return timing
+    kept = request.kept
+    if kept is not None and not kept.measures(reading):
+        kept = None
+    return Timing.of(reading, what, request.step, cube.observed_times, kept)
+
+
+def _read_table(source: Any, table: pd.Series | pd.DataFrame, request: Request) -> Source:
+    keys = KeyColumns.find(table) if table.ndim == 2 else None
+    weights = as_pandas(request.weights)
+    if keys is not None:
+        if request.axis not in ("auto", keys.axis, keys.axis - 2):
+            raise ValueError(
+                f"{request.name} has times in its {'column names' if keys.axis else 'rows'}, and "
+                f"the columns {keys.names} are no values. Leave out axis, or drop those columns."
+            )
+        request = request._replace(axis=keys.axis)
+        if isinstance(weights, pd.DataFrame) and (own := KeyColumns.find(weights)) is not None:
+            weights = own.indexed(weights)
+        elif weights is not None and not keys.axis:
+            weights = _matched(weights, table.index, 0).reset_index(drop=True)
+        table = keys.indexed(table)
+
+    data = _values_of(table, request.name)
+    has_nan = check_data(data, request)
+    axis, labels = _find_time(table, request)
+    if keys is not None and labels.trouble is not None:
+        raise ValueError(labels.trouble)
+    given = request.weights if weights is None else _aligned(weights, table, axis)
+    spread_weights = None if given is None else spread(given, data.shape, axis)
+    others = None if table.ndim == 1 else table.axes[1 - axis]
+    batch: Batch
+    if labels.ids is None:
+        batch = Cube(data, axis, has_nan, spread_weights, labels=others)
+        what = "The index" if axis == 0 else "The columns"
+        batch.timing = find_timing(batch, labels, request, what)
+    else:
+        batch = _long_panel(data, spread_weights, axis, labels, others, request)
+
+    def to_array(values: np.ndarray) -> np.ndarray:
+        if labels.ids is None:
+            return values
+        return values.T if axis else values.reshape(data.shape)  # a long panel has its rows first
+
+    dtypes = {table.dtype} if table.ndim == 1 else set(table.dtypes)
+    single = {str(each).lower() for each in dtypes} == {"float32"}
+    return Source(
+        batch,
+        axis,
+        single,
+        to_array,
+        partial(like_source, source, table),
+        () if keys is None else tuple(keys.names),
+    )
+
+
+def _values_of(table: pd.Series | pd.DataFrame, name: str) -> np.ndarray:
+    try:
+        return to_real(table, name)
+    except (TypeError, ValueError) as error:
+        if table.ndim == 1:
+            raise
+        others = [label for label, dtype in table.dtypes.items() if dtype.kind not in "fiub"]
+        raise type(error)(
+            f"{error}. Drop the columns that hold none, among {others[:8]}, or make them the index."
+        ) from error
+
+
+def _long_panel(
+    data: np.ndarray,
+    weights: np.ndarray | None,
+    axis: int,
+    labels: Labels,
+    columns: pd.Index | None,
+    request: Request,
+) -> LongPanel:
+    def rows_first(array: np.ndarray) -> np.ndarray:
+        return array.T if axis else array.reshape(len(array), -1)
+
+    assert labels.ids is not None
+    reading = _times(labels, len(labels.ids), request)
+    equal_steps = Timing()
+    if reading is None:
+        equal_steps = _equal_steps(labels, request)
+        if labels.reading is None:
+            warn_of_ignored(labels, "The index")
+        else:
+            equal_steps = _check_counts(labels, equal_steps)
+    weights = None if weights is None else rows_first(weights)
+    return LongPanel(
+        rows_first(data), weights, labels.ids, columns, reading, request.step, equal_steps
+    )
+
+
+def _check_counts(labels: Labels, equal_steps: Timing) -> Timing:
+    """For a panel whose times are plain numbers."""
+    assert labels.reading is not None and labels.ids is not None
+    times = pd.Series(labels.reading.times)
+    by_id = times.groupby(labels.ids.factorize(use_na_sentinel=False)[0])
+    if by_id.diff().nunique() > 1:
+        for _, own in by_id:
+            warn_of_ignored(Labels(Reading(own.to_numpy())), "The index")
+    return equal_steps._replace(has_labels=not (by_id.cumcount() == times).all())
+
+
+def _find_time(table: pd.Series | pd.DataFrame, request: Request) -> tuple[int, Labels]:
+    """The axis of time, and what its labels say."""
+    if request.axis != "auto" or table.ndim == 1 or table.shape[1] == 1:
+        axis = _find_axis(table.shape, request)
+        return axis, read_index(table.axes[axis], "The columns" if axis else "The index")
+    name, width = request.name, table.shape[1]
+    rows = read_index(table.index, "The index")
+    if request.by_calendar and (rows.are_dated or rows.ids is not None):
+        return 0, rows
+    columns = read_index(table.columns, "The columns")
+    if request.by_calendar:
+        if columns.are_dated and width < _SHORTEST_SIGNAL:
+            warn(
+                InputWarning,
+                f"The {width} columns of {name} look like times, but each was taken as a series. "
+                "Pass axis=1 to filter each row, or axis=0 if you mean the columns.",
+            )
+        return (1, columns) if columns.are_dated and width >= _SHORTEST_SIGNAL else (0, rows)
+
+    if rows.are_dated:
+        like_spectra = width >= _SHORTEST_SPECTRUM
+        if rows.ids is not None and not like_spectra:
+            return 0, rows
+        choose = "Pass axis=0 to smooth each column over time, or axis=1 to smooth each row."
+        if isinstance(table.index, TIME_INDEXES) or not like_spectra:
+            raise ValueError(
+                f"{name} has a time index and several columns, so axis='auto' is ambiguous. "
+                + choose
+            )
+        warn(InputWarning, f"{name} has a time index, but its rows were smoothed. {choose}")
+    if rows.ids is not None and width < _SHORTEST_SIGNAL:
+        return 0, rows
+    # Many more rows than columns, which have names and no places: probably a series in each.
+    has_names = columns.reading is None and isinstance(table.columns[0], str)
+    is_tall = _SHORTEST_SIGNAL <= width < _SHORTEST_SPECTRUM and len(table) > _TALL * width
+    if has_names and is_tall and not columns.are_dated:
+        warn(
+            InputWarning,
+            f"axis='auto' smooths each row, across the {width} named columns of {name}. Pass "
+            "axis=0 to smooth each column, or axis=1 if you mean the rows.",
+        )
+    return 1 if columns.are_dated else _find_axis(table.shape, request), columns
+
+
+def _matched(weights: Any, wanted: pd.Index, axis: int, of_time: bool = True) -> Any:
+    own = weights.axes[axis]
+    places = match_labels(own, wanted, "weights")
+    if places is not None:
+        return weights.iloc[places] if axis == 0 else weights.iloc[:, places]
+    unrelated = not of_time and not own.isin(wanted).any()  # such as red and red_quality
+    if isinstance(own, pd.RangeIndex) or unrelated or not of_time and counts_from_zero(wanted):
+        return weights
+    raise ValueError("weights and y have different labels. Align them with reindex.")
+
+
+def _aligned(weights: pd.Series | pd.DataFrame, table: Any, axis: int) -> Any:
+    """Weights in the order of the data's labels."""
+    if weights.ndim == 1:
+        return _matched(weights, table.axes[axis], 0)
+    for each, wanted in enumerate(table.axes):
+        weights = _matched(weights, wanted, each, of_time=each == axis)
+    return weights

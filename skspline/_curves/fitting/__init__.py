@@ -1,0 +1,1 @@
+"""Fitting a basis to prices or yields, and the errors of that fit."""

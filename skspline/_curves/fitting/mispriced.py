@@ -1,0 +1,166 @@
+"""Weighting mispriced bonds down, and out."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import name_rows
+from ..._solver.reweighting.robust_weights import (
+    HUBER_ROUNDS,
+    REJECTED,
+    robust_factors,
+    robust_scale,
+)
+from ..._typing import Array, Mask
+from ..models.bases import Splines
+from .penalties import fit_penalised, roughness
+from .pricing import TENOR_ERROR_UNIT, Fit, Market, leverages
+
+_MAX_ROUNDS = 100
+_SETTLED = 0.01  # the relative change in every factor at which the rounds end
+_LEAST_SCALE = 3e-4  # of yield errors: bonds that are all fitted this well have no outliers
+_MAX_LEVERAGE = 0.99
+_LEAST_YEARS = 1e-3
+
+# The curve that gives a second opinion is FNZCurve's default.
+_REFERENCE_KNOTS = 20
+_REFERENCE_LAM = 5000.0
+_PAR = 100.0
+
+# Rejections that deserve a warning: a share of all bonds, or a run of neighbouring maturities.
+_LARGE_SHARE = 0.2
+_LONG_RUN_SHARE = 0.03
+_FEWEST_TO_WARN = 3
+
+# In yield. Ordinary bonds of one issuer lie within a few tens of basis points of its curve.
+_SUSPECT_GAP = 0.002
+_FAR_GAP = 0.005
+_FEWEST_IN_A_GROUP = 2
+_MOST_NAMED = 60
+
+_MOST_STRAYS = 0.2  # as a share of the tenors
+_STRAY_DEVIATIONS = 6.0
+_LEAST_STRAY_GAP = 0.002  # in yield
+_LEAST_FREEDOM = 1e-9  # 1 - leverage
+
+
+def refit_robustly(market: Market, fit: Fit, refit: Callable[[Market], Fit]) -> tuple[Fit, Array]:
+    """The last fit, and the factors on the bonds' weights that gave it.
+
+    A stiff model misses good bonds, and misses them further once they are weighted down. So a bond
+    keeps at least the factor that it gets from a flexible curve, whatever the model and weights.
+    """
+    if market.of_tenors:
+        factors = np.where(_stray_tenors(market), REJECTED, 1.0)
+        return refit(market.reweighted(factors)), factors
+    _, least = _second_opinion(market)
+    return _reweight(market, fit, refit, np.where(market.exact, 1.0, least))
+
+
+def _flexible_curve(market: Market) -> Callable[[Market], Fit]:
+    basis = Splines(market.quantile_knots(_REFERENCE_KNOTS), "zero")
+    return partial(fit_penalised, basis=basis, L=roughness(basis, "auto"), lam=_REFERENCE_LAM)
+
+
+def _second_opinion(market: Market) -> tuple[Fit, Array]:
+    """The robust fit of a flexible curve, and its factors."""
+    flexible = _flexible_curve(market)
+    by_duration = replace(market, weights=_PAR / market.risk, exact=np.zeros_like(market.exact))
+    return _reweight(by_duration, flexible(by_duration), flexible, REJECTED)
+
+
+def _stray_tenors(market: Market) -> Mask:
+    """Those that the others contradict.
+
+    A curve can bend to any one of a few tenors, so their errors tell nothing. Instead, leave out in
+    turn the tenor that costs the flexible curve most, in errors and roughness together, and compare
+    that cost with the others' mean. Going on past a tenor that passes finds pairs that hide each
+    other, as in the generalised extreme Studentised deviate test.
+    """
+    flexible = _flexible_curve(market)
+    weights = (TENOR_ERROR_UNIT * market.risk) ** -2
+    plain = replace(market, weights=weights, exact=np.zeros_like(market.exact))
+    left_out = np.zeros(len(weights), bool)
+    strays = left_out.copy()
+    for _ in range(int(_MOST_STRAYS * len(weights))):
+        rest = plain.reweighted(np.where(left_out, REJECTED, 1.0))
+        fit = flexible(rest)
+        freedom = np.maximum(1 - leverages(rest, fit), _LEAST_FREEDOM)
+        costs = np.where(market.exact, 0.0, rest.weights * fit.errors**2 / freedom)
+        worst = costs.argmax()
+        left_out[worst] = True
+        mean_cost = (fit.solution.objective - costs[worst]) / (np.count_nonzero(~left_out) - 1)
+        gap = abs(fit.errors[worst]) / freedom[worst] / market.risk[worst]  # from the others' curve
+        if gap > _LEAST_STRAY_GAP and costs[worst] > _STRAY_DEVIATIONS**2 * mean_cost:
+            strays = left_out.copy()
+    return strays & ~market.exact
+
+
+def _yield_errors(market: Market, fit: Fit) -> Array:
+    """Each bond's yield less the curve's, where a bond under one year counts as one of a year."""
+    return fit.errors / market.risk * np.clip(market.years, _LEAST_YEARS, 1.0)
+
+
+def _reweight(
+    market: Market, fit: Fit, refit: Callable[[Market], Fit], least: Array | float
+) -> tuple[Fit, Array]:
+    """Refit until the factors, which stay at `least` or above, reproduce themselves."""
+    factors = np.ones(len(market.years))
+    for round_ in range(_MAX_ROUNDS):
+        # A bond that bends the curve to itself has a small error; allow for that.
+        leverage = np.minimum(leverages(market.reweighted(factors), fit), _MAX_LEVERAGE)
+        errors = _yield_errors(market, fit) / np.sqrt(1 - leverage)
+        if round_ <= HUBER_ROUNDS:
+            scale = max(robust_scale(errors).item(), _LEAST_SCALE)
+        proposed = np.maximum(robust_factors(errors / scale, round_), least)
+        if round_ > HUBER_ROUNDS:  # half steps, and no way back for an outlier, stop cycles
+            rejected = np.minimum(proposed, factors) <= REJECTED
+            proposed = np.where(rejected, REJECTED, (proposed + factors) / 2)
+            if np.allclose(proposed, factors, rtol=_SETTLED, atol=0):
+                return fit, factors
+        factors = proposed
+        fit = refit(market.reweighted(factors))
+    return fit._replace(doubt="did not settle on its outliers"), factors
+
+
+def doubt_rejections(market: Market, rejected: Mask) -> str | None:
+    """Why these outliers look like part of the market, if they do. It completes "The curve ..."."""
+    n_rejected = np.count_nonzero(rejected)
+    if n_rejected < _FEWEST_TO_WARN:
+        return None
+    if n_rejected > _LARGE_SHARE * len(rejected):
+        return f"rejected {n_rejected} of the {len(rejected)} bonds"
+    order = np.argsort(market.years, kind="stable")
+    edges = np.flatnonzero(np.diff(np.r_[False, rejected[order], False]))
+    first, end = max(edges.reshape(-1, 2), key=lambda run: run[1] - run[0])
+    if end - first < max(_FEWEST_TO_WARN, _LONG_RUN_SHARE * len(rejected)):
+        return None
+    shortest, longest = market.years[order[[first, end - 1]]]
+    return f"rejected {end - first} bonds in a row, from {shortest:.1f} to {longest:.1f} years"
+
+
+def doubt_far_group(market: Market, fit: Fit, labels: pd.Index, rejected: Mask) -> str | None:
+    """A warning's text, if several bonds lie far to one side of the others.
+
+    A group draws a plain fit toward itself, so the gaps are measured from the second opinion.
+    """
+    if market.of_tenors:
+        return None
+    if np.count_nonzero(np.abs(_yield_errors(market, fit)) > _SUSPECT_GAP) < _FEWEST_IN_A_GROUP:
+        return None
+    flexible, _ = _second_opinion(market)
+    gaps = _yield_errors(market, flexible)
+    group = max(gaps > _FAR_GAP, gaps < -_FAR_GAP, key=np.count_nonzero)
+    if np.count_nonzero(group) < _FEWEST_IN_A_GROUP:
+        return None
+    gap = np.median(gaps[group])
+    outcome = "They were left out" if rejected[group].all() else "They distort the curve"
+    return (
+        f"{group.sum()} bonds (rows {name_rows(group, labels, _MOST_NAMED)}) yield about "
+        f"{1e4 * abs(gap):.0f} bp {'more' if gap > 0 else 'less'} than the others of their "
+        "maturities. They may be inflation-linked, floating, taxed otherwise or another issuer's. "
+        f"{outcome}: check them, and drop those that don't belong."
+    )

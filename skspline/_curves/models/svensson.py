@@ -1,0 +1,242 @@
+"""Svensson's curve, and Nelson and Siegel's."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import check_integer, check_values, to_float
+from ..._stored.state import public
+from ..._time.parsing.dates import to_days
+from ..._typing import Array
+from ..._warnings import FitWarning, warn
+from ...bonds._conventions import Convention, Rules, resolve_rules
+from ...bonds._schedules import MAX_YEARS
+from ..base import YieldCurve
+from ..fitting.bounded_search import fit_within
+from ..fitting.decay_search import decay_times, fit_decays
+from ..fitting.pricing import Fit, Market
+from ..fitting.svensson_limits import check_decay, implausible, read_limits
+from ..term_structure import TermStructure
+from ..yield_quotes import POSSIBLE_RATES, check_rates, outside
+from .bases import NelsonSiegel
+
+_PUBLISHED_YEARS = 30  # how far a curve from parameters is checked and drawn
+
+
+@public("skspline")
+class SvenssonCurve(YieldCurve):
+    """Svensson's or Nelson and Siegel's yield curve, at its best fit, with no starting guess.
+
+    The continuously compounded forward rate at t years is
+    ``beta0 + (beta1 + beta2 * u) * exp(-u) + beta3 * v * exp(-v)``, where u is t / tau1 and v is t
+    / tau2. After `fit`, `zero_rate`, `forward_rate` and `par_yield` give rates as decimals.
+    `from_parameters` makes a curve from published parameters.
+
+    Parameters
+    ----------
+    n_humps : {2, 1}, default=2
+        2 is Svensson's curve. 1 is Nelson and Siegel's, which has no beta3 and no tau2.
+    tau : float or sequence, default=None
+        Fixed decay times in years, one for each hump. None, alone or in a pair, is left to the fit.
+    bounds : "plausible", dict or sequence of pairs, default=None
+        Limits on the parameters. "plausible" keeps beta0 within 0 to 15%, beta1 within -15% to 30%,
+        the humps within 30% of 0, and the decay times below 30 years. A dict gives (low, high) for
+        any of "beta0" to "beta3", as decimals, and "tau1" and "tau2", in years. A sequence gives
+        them all, in that order. None is an open end.
+    convention : str or Convention, default="auto"
+        The market's rules for coupons and accrued interest: a name in `skspline.bonds.CONVENTIONS`,
+        such as "uk_gilt" or "euro". "auto" is X's column `convention`, or else "us_treasury".
+    quote : {"auto", "clean", "dirty", "ytm", "par", "zero"}, default="auto"
+        What y and `predict` hold. "clean" and "dirty" are prices per 100 of face value, without and
+        with accrued interest. The others are yields to maturity, par yields and zero-coupon rates
+        as decimals (0.045 is 4.5%), for which X may be tenors: years, or text such as "3M". "auto"
+        is X's column `quote`, or else "clean".
+    compounding : str or int, default="continuous"
+        How y compounds, for ``quote="zero"`` only: "continuous", "simple", "annual", "semiannual",
+        "quarterly", "monthly" or a number of times a year.
+    weighting : {"auto", "duration", "yield", "equal"}, default="auto"
+        The weight of a bond's squared price error: 1 / modified duration for "auto" and "duration",
+        the square of that for "yield", and 1 for "equal". At tenors the errors are in yield, in
+        units of 10 basis points (0.001), and the weight is 1, or the duration for "duration".
+    robust : bool, default=False
+        Whether to give mispriced bonds less weight, and the worst none. A `FitWarning` says if that
+        takes out many bonds, or a run of neighbouring maturities.
+    coupon_effect : bool, default=False
+        Whether to add ``b * (coupon - yield)`` to each bond's yield, as where coupons are taxed and
+        gains are not. b is fitted with the curve, which is then that of bonds priced at 100.
+
+    Attributes
+    ----------
+    beta_ : ndarray of shape (2 + n_humps,)
+        The level, the slope and the size of each hump, as decimals. After a fit without `bounds`,
+        reading it or `tau_` gives a `FitWarning` if one is outside the "plausible" range.
+    tau_ : ndarray of shape (n_humps,)
+        The decay times in years: at most 60, and 5% apart, unless they are given.
+    settlement_ : Timestamp or None
+        The date of time 0, which is the earliest settlement in X. None if X has no dates.
+    max_maturity_ : float
+        Years to the longest bond or tenor that was fitted. Beyond it the forward rate is flat.
+    residuals_ : ndarray of shape (n_quotes,)
+        Each quote less the model's, in the unit of y. NaN for a row with no quote or no weight.
+    outliers_ : ndarray of bool, shape (n_quotes,)
+        Whether `robust` took each row out.
+    edf_ : float
+        The effective degrees of freedom: how many parameters the fit in effect uses.
+    sigma_ : float
+        The standard deviation of an error of weight 1: per 100, or at tenors a decimal yield.
+    coupon_effect_ : ndarray of shape (4,) or None
+        The b of `coupon_effect` at 0, 7, 20 and 50 years, between which it is linear.
+    coupon_effect_std_ : ndarray of shape (4,) or None
+        The standard errors of b. Both are None without `coupon_effect`.
+    convention_ : str or Convention
+        The convention that was used, with "auto" settled.
+    quote_ : str
+        The kind of quote that was used, with "auto" settled.
+    n_iter_ : int
+        The number of iterations of the last fit, which is 1 for a linear one.
+    warning_ : str or None
+        The text of the warning of a poor fit or of bonds far off the curve, if there was one.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of str
+        The names of X's columns, if all are strings.
+
+    References
+    ----------
+    Nelson, C. and Siegel, A. (1987). "Parsimonious Modeling of Yield Curves". Journal of Business,
+    60, 473-489.
+
+    Svensson, L. E. (1994). "Estimating and Interpreting Forward Interest Rates: Sweden 1992-94".
+    International Monetary Fund Working Paper 114.
+
+    Examples
+    --------
+    >>> from skspline import SvenssonCurve
+    >>> from skspline.datasets import make_bonds
+    >>> SvenssonCurve().fit(*make_bonds(noise=0, random_state=0)).tau_.round(3)
+    array([1.5, 9. ])
+
+    Level, slope and curvature from zero rates, at a fixed decay time:
+
+    >>> curve = SvenssonCurve(n_humps=1, tau=1.37, quote="zero")
+    >>> curve.fit(["3M", "2Y", "5Y", "10Y"], [0.02, 0.03, 0.036, 0.04]).beta_.round(3)
+    array([ 0.043, -0.025, -0.001])
+    """
+
+    # Also for a curve that was stored without them.
+    tau: Any = None
+    bounds: Any = None
+
+    def __init__(
+        self,
+        *,
+        n_humps: int = 2,
+        tau: Any = None,
+        bounds: Any = None,
+        convention: str | Convention = "auto",
+        quote: str = "auto",
+        compounding: str | int = "continuous",
+        weighting: str | None = "auto",
+        robust: bool = False,
+        coupon_effect: bool = False,
+    ) -> None:
+        self.n_humps = n_humps
+        self.tau = tau
+        self.bounds = bounds
+        self.convention = convention
+        self.quote = quote
+        self.compounding = compounding
+        self.weighting = weighting
+        self.robust = robust
+        self.coupon_effect = coupon_effect
+
+    def _fit(self, market: Market) -> Fit:
+        n_humps = check_integer(self.n_humps, "n_humps", 1, 2)
+        limits = read_limits(self.tau, self.bounds, n_humps)
+        fit = fit_decays(market, n_humps) if limits.are_open else fit_within(market, limits)
+        beta = fit.solution.coef[: 2 + n_humps]  # level, slope and humps
+        self.__dict__.update(beta_=beta, tau_=np.array(decay_times(fit)))
+        return fit
+
+    def _parameter(self, name: str) -> Array:
+        """It is kept under its public name, where pickles and files have it."""
+        if name not in vars(self):
+            raise AttributeError(f"This {type(self).__name__} has no {name} before it is fitted.")
+        was_given = vars(self).get("n_iter_") == 0
+        strays = implausible(vars(self)["beta_"], float(self.zero_rate(self.max_maturity_)))
+        if strays and self.bounds is None and not was_given:
+            warn(
+                FitWarning,
+                f"The parameters have no economic meaning ({', '.join(strays)}): they offset one "
+                "another, though the curve may fit well. Fit with bounds='plausible' to read them.",
+                topic="parameters",
+            )
+        return vars(self)[name]
+
+    @property
+    def beta_(self) -> Array:
+        """The level, the slope and the size of each hump, as decimals."""
+        return self._parameter("beta_")
+
+    @property
+    def tau_(self) -> Array:
+        """The decay times, in years."""
+        return self._parameter("tau_")
+
+    @classmethod
+    def from_parameters(cls, beta: Any, tau: Any, settlement: Any = None, **options: Any) -> Self:
+        """Make the curve that has published parameters, for continuously compounded rates.
+
+        Parameters
+        ----------
+        beta : array-like of shape (4,) or (3,)
+            The level, the slope and the size of each hump, as decimals (0.045 is 4.5%). Three make
+            Nelson and Siegel's curve.
+        tau : float or array-like of shape (2,)
+            The decay time of each hump, in years.
+        settlement : date, default=None
+            The date of time 0. Without it the curve takes no dates for t.
+        **options : dict
+            Other arguments of `SvenssonCurve`, such as `convention` and `quote` for `predict`.
+
+        Returns
+        -------
+        SvenssonCurve
+            A curve that gives rates and prices as if fitted. It follows the formula for 200 years.
+            Its standard errors are NaN, and it has no statistics of a fit, such as `residuals_`.
+
+        Examples
+        --------
+        >>> from skspline import SvenssonCurve
+        >>> curve = SvenssonCurve.from_parameters([0.04, -0.02, 0.01, 0.01], [1.5, 9.0])
+        >>> curve.zero_rate([0, 10]).round(4)
+        array([0.02  , 0.0412])
+        """
+        beta = to_float(beta, "beta").copy()
+        decays = tuple(check_decay(each, "tau") for each in to_float(tau, "tau").ravel())
+        if len(decays) not in (1, 2) or beta.shape != (2 + len(decays),):
+            raise ValueError(
+                f"Give four beta and two tau, or three and one, not {beta.size} and {len(decays)}."
+            )
+        check_values(beta, "beta", allow_nan=False)
+        basis = NelsonSiegel(decays)
+        years = np.arange(1.0, _PUBLISHED_YEARS + 1)
+        rates = basis.values(years)[:, 1:] @ beta / years
+        if outside(rates, POSSIBLE_RATES).any():
+            raise ValueError("beta looks like percent. Give decimals: 0.045 for 4.5%.")
+        check_rates(rates, pd.Index(years))
+
+        curve = cls(n_humps=len(decays), **options)
+        curve._curve = TermStructure(basis, beta, np.full((len(beta), 1), np.nan), float(MAX_YEARS))
+        curve.convention_, curve.quote_ = resolve_rules(
+            None, curve.convention, curve.quote, Rules()
+        )
+        curve._settlement = None
+        if settlement is not None:
+            curve._settlement = to_days(pd.Series([settlement]), "settlement")[0]
+        curve.max_maturity_ = float(_PUBLISHED_YEARS)
+        curve.n_iter_ = 0
+        curve.warning_ = None
+        curve.__dict__.update(beta_=beta.copy(), tau_=np.array(decays))
+        return curve

@@ -1,0 +1,1 @@
+"""The checks that end in a FitWarning, with their thresholds."""

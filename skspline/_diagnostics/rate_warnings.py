@@ -1,0 +1,140 @@
+"""The rates that have no fit, and the fits that are probably not what was wanted."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import null_space, orth
+from scipy.optimize import linprog
+from scipy.special import chdtri
+
+from .._checks import check_rates, check_target, name_rows, to_float
+from .._solver.criteria.rate_criteria import RateFit
+from .._solver.criteria.table import Choice, choose
+from .._solver.fitting.covariates import Regression
+from .._solver.fitting.penalised_rates import ONE_SERIES, Rates
+from .._typing import Array, Mask
+from .._warnings import FitWarning, warn
+
+_MOST_EVENTS = 1e12  # in a row; beyond it, rounding in the deviance rivals the noise
+_NO_MOVE = 1e-9  # of a row along a free direction of length 1
+_SAMPLE = 500  # rows, which mostly suffice to show that no direction escapes
+_GROSS_DISPERSION = 10
+_FEWEST_TO_JUDGE = 10  # degrees of freedom
+_FAR_LESS_LIKELY = 20  # in -2 log likelihood
+
+
+def check_rate_target(
+    estimator: Any, y: Any, exposure: Any, n_rows: int, family: str
+) -> tuple[Array, Array | None]:
+    """As `check_target`. Events divided by an exposure of 0 are missing, even if infinite."""
+    if y is not None and exposure is not None:
+        y = to_float(y, "y")
+        unexposed = to_float(exposure, "sample_weight") == 0
+        if y.size == unexposed.size:
+            y = np.where(unexposed.reshape(y.shape), np.nan, y)
+    y, exposure = check_target(estimator, y, exposure, n_rows)
+    check_rates(y, family)
+    return y, exposure
+
+
+def check_counts(rates: Rates, regression: Regression, lam: float | None, seen: Mask) -> None:
+    """Refuse rates whose fit is not finite. `seen` says which of the user's rows they are."""
+
+    def rows(mask: Mask) -> str:
+        return name_rows(mask, np.flatnonzero(seen))
+
+    family = rates.family
+    if (too_many := rates.y * rates.exposure > _MOST_EVENTS).any():
+        raise ValueError(
+            f"y times sample_weight is over {_MOST_EVENTS:g} events in rows {rows(too_many)}. y "
+            "must be events / exposure. If it is, smooth its logarithm with family='gaussian'."
+        )
+    if not 0 < rates.overall < family.highest:
+        raise ValueError(
+            f"Every observed y is {rates.overall:g}, so the trend of family={family.name!r} is "
+            "infinite on the link scale. Pool these rows with others in which y varies."
+        )
+    if (escaping := _escaping_rows(rates, regression)).any():
+        raise ValueError(
+            f"family={family.name!r} has no finite fit: the covariates, or the polynomial that "
+            f"the penalty leaves free, can fit y ever more closely in rows {rows(escaping)}, where "
+            f"it is {'0' if family.highest == np.inf else '0 or 1'}, at no cost in the others. "
+            "Lower the order, or drop the covariate that singles them out."
+        )
+    if lam == 0:
+        at_own_time = regression.at_rows(regression.pooled.y[-1])
+        extreme = (at_own_time == 0) | (at_own_time > family.highest * (1 - 1e-14))
+        if extreme.any():
+            raise ValueError(
+                f"lam=0 follows every rate, and those in rows {rows(extreme)} are infinite on the "
+                "link scale. Give a positive lam."
+            )
+
+
+def _escaping_rows(rates: Rates, regression: Regression) -> Mask:
+    """Those that an unpenalised direction takes toward their y of 0 or 1, moving no other row."""
+    outward = (rates.y == rates.family.highest).astype(float) - (rates.y == 0)
+    nobody = np.zeros(len(outward), bool)
+    if not outward.any():
+        return nobody
+    free = np.vstack([regression.at_rows(regression.prior.null_space()), regression.columns[:-1]])
+    free = orth((free / np.linalg.norm(free, axis=1, keepdims=True)).T)
+    if not outward.all():
+        free = free @ null_space(np.linalg.qr(free[outward == 0], mode="r"), rcond=_NO_MOVE)
+    if not free.shape[1]:
+        return nobody
+    moves = free * outward[:, None]
+    sample = moves[:: len(moves) // _SAMPLE + 1]
+    if np.linalg.matrix_rank(sample) == free.shape[1] and not _can_gain(sample).any():
+        return nobody
+    return _can_gain(moves)
+
+
+def _can_gain(moves: Array) -> Mask:
+    """The rows that gain in the best combination of the columns under which none loses."""
+    moves = moves / np.abs(moves).max()
+    best = linprog(-moves.sum(axis=0), -moves, np.zeros(len(moves)), bounds=(-1, 1))
+    return moves @ best.x > 1e-6  # above the solver's own tolerance
+
+
+def review_rate_choice(fit: RateFit, choice: Choice, criterion: str) -> None:
+    """Warn if the lam that a criterion chose is doubtful."""
+    name = f"lam={criterion!r}"
+    if choice.at_bound[0] and fit.lam < np.inf:
+        warn(
+            FitWarning,
+            f"{name} falls without end as lam does: the events are too few, or too sharply "
+            "bunched, to choose it. The bands mean little. Give lam.",
+        )
+    elif criterion != "reml":
+        rigid = RateFit.at(fit.rates, fit.regression, np.inf)
+        if fit.score("reml") > rigid.score("reml") + _FAR_LESS_LIKELY:
+            warn(
+                FitWarning,
+                f"{name} chose a curve that chases single events, as it can when counts are "
+                "small. Use lam='reml'.",
+            )
+    _review_dispersion(fit.working, fit.rates.family.name)
+
+
+def _review_dispersion(working: Regression, family: str) -> None:
+    """Warn if the counts scatter far more than the family allows.
+
+    The fit itself follows such scatter, so it is measured about a Gaussian fit to the working
+    values, whose variance is free. The median ignores a few sharp features, such as infancy.
+    """
+    if working.n_free < _FEWEST_TO_JUDGE:
+        return
+    fitted, variances = working.influence(ONE_SERIES, choose(working, "reml").lams)
+    weights = working.row_weights()
+    left_over = np.maximum(1 - weights * variances, 1e-6)
+    squares = weights * (working.y - fitted) ** 2 / left_over
+    dispersion = np.median(squares) / chdtri(1, 0.5)
+    if dispersion > _GROSS_DISPERSION:
+        warn(
+            FitWarning,
+            f"The counts vary about {dispersion:,.0f} times as much as family={family!r} allows, "
+            "so the trend may follow noise and its bands are too narrow. Check that y is events / "
+            "exposure. If it is, divide sample_weight by that factor, or add the covariates that "
+            "explain the scatter.",
+        )

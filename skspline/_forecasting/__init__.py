@@ -1,0 +1,1 @@
+"""The automatic forecaster: a weighted average of damped splines with seasons."""

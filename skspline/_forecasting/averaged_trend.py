@@ -1,0 +1,346 @@
+"""A series with its ensemble of models, apart from the estimator that made it."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._limits import MAX_DENSE
+from .._regressors.models import Observations, join
+from .._regressors.predictive import Predictive
+from .._solver.averaging.ensemble_filter import States, filter_series, gains_after_first, groups
+from .._solver.averaging.family import LEVEL, SWING, Rows
+from .._solver.fitting.fixed_effects import Query
+from .._solver.fitting.posterior import Moments, Spread
+from .._time.axis import TimeAxis
+from .._typing import Array, Index, Mask
+from .._warnings import FitWarning, warn
+from .candidates import Constants, degrees_of_freedom, width_terms
+from .ensemble import Ensemble, Layout, span_of, usable_periods, window
+from .representatives import Panel, Questions
+from .sample import in_order, stretch
+from .scales import HeavyTailed, Pooled, Votes
+
+_TIMES_AT_ONCE = 1000
+# A random walk has no derivatives, so they are central differences: offsets in steps, and factors.
+_STENCILS = {1: ([-0.5, 0.5], [-1.0, 1.0]), 2: ([-1.0, 0.0, 1.0], [1.0, -2.0, 1.0])}
+
+
+class AveragedTrend:
+    """The `Answers` of an ensemble, all on the scale of the data. It never changes.
+
+    Times after the last observation are answered from the last state of every model. Earlier ones
+    need a pass over the rows, for which a `Panel` stands in.
+    """
+
+    def __init__(
+        self, axis: TimeAxis, batches: tuple[Observations, ...], ensemble: Ensemble
+    ) -> None:
+        self.axis = axis
+        self.batches = batches  # the rows that were fitted, then those of each update
+        self.ensemble = ensemble
+        self.layout = ensemble.layout
+
+    @classmethod
+    def fit(
+        cls,
+        axis: TimeAxis,
+        rows: Observations,
+        periods: tuple[float, ...],
+        power: float | None,
+        constants: Constants,
+    ) -> "AveragedTrend":
+        data = in_order(rows)
+        ensemble, states = Ensemble.fit(Layout.of(data, axis, periods, power), data, constants)
+        trend = cls(axis, (rows,), ensemble)
+        if states is not None:
+            trend.states = states
+        trend.last_observed = float(data.steps[-1])
+        return trend
+
+    def to_state(self) -> dict[str, Any]:
+        return {
+            "axis": self.axis.to_state(),
+            "rows": self.rows._asdict(),
+            "ensemble": self.ensemble.to_state(),
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "AveragedTrend":
+        axis = TimeAxis.from_state(state["axis"])
+        ensemble = Ensemble.from_state(state["ensemble"], axis)
+        return cls(axis, (Observations(**state["rows"]),), ensemble)
+
+    @property
+    def n_covariates(self) -> int:
+        return len(self.batches[0].covariates)
+
+    @cached_property
+    def rows(self) -> Observations:
+        """All of them, also those where y is missing."""
+        return join(self.batches)
+
+    @cached_property
+    def seen(self) -> Mask:
+        return self.rows.seen
+
+    @cached_property
+    def _ordered(self) -> Observations:
+        return in_order(self.rows)
+
+    @cached_property
+    def last_observed(self) -> float:
+        return float(self._ordered.steps[-1])
+
+    @cached_property
+    def _panel(self) -> Panel:
+        return Panel.of(self.ensemble)
+
+    @cached_property
+    def states(self) -> States:
+        data = self.layout.filtered(self._ordered)
+        rows = self.layout.rows(data)
+        versions = self.layout.scales.versions(data.y)
+        covariates = self.layout.directions.apply(data.covariates)
+        family = self.ensemble.family
+        parts = [
+            filter_series(gains_after_first(family.take(group), rows), versions, covariates).states
+            for group in groups(family.size, len(rows.gaps), family.n_states, len(covariates))
+        ]
+        return States.join(parts)
+
+    def _with_covariates(self, loadings: Array, covariates: Array) -> Array:
+        """Loadings on the last states, which end in the covariates' coefficients."""
+        return np.hstack([loadings, self.layout.directions.apply(covariates).T])
+
+    def updated(self, new: Observations) -> "AveragedTrend":
+        """With more rows. A value replaces any earlier one at its time; a missing one is no news.
+
+        A few later rows are taken in by the last states, at a cost that ignores the history.
+        """
+        if not new.seen.any():
+            return self
+        new = in_order(new)
+        trend = AveragedTrend(self.axis, (*self.batches, new), self.ensemble)
+        if not self.layout.scales.covers(new.y):
+            reason = "are the first to reach or pass zero, which the Box-Cox scales can't take"
+            return self._refitted(trend.rows, reason)
+        if self._gains_a_season(trend, new.steps[-1]):
+            return self._refitted(trend.rows, "make the series long enough for a further season")
+        if new.steps[0] > self.last_observed and len(new.y) <= _TIMES_AT_ONCE:
+            rows = self.layout.rows(new, self.last_observed)
+            rows = rows._replace(loadings=self._with_covariates(rows.loadings, new.covariates))
+            versions = self.layout.scales.versions(new.y)
+            trend.states = self.states.updated(self.ensemble.family, rows, versions)
+            trend.last_observed = float(new.steps[-1])
+        return trend
+
+    def _gains_a_season(self, longer: "AveragedTrend", last_step: float) -> bool:
+        wanted, used = self.layout.wanted, self.layout.waves.periods
+        if len(usable_periods(wanted, last_step - self.layout.clock.origin + 1)) <= len(used):
+            return False  # known without a look at the history
+        return len(usable_periods(wanted, span_of(longer._ordered.steps, wanted))) > len(used)
+
+    def _refitted(self, rows: Observations, reason: str) -> "AveragedTrend":
+        scales = self.layout.scales
+        power = scales.powers[0] if len(scales.powers) == 1 else None
+        periods = self.layout.wanted
+        trend = AveragedTrend.fit(self.axis, rows, periods, power, self.ensemble.constants)
+        warn(FitWarning, f"The new values {reason}, so the models were weighed anew.")
+        return trend
+
+    # Questions about any times.
+
+    def _questions(self, steps: Array, covariates: Array | None) -> Questions:
+        """About new observations or, without covariates, the trend."""
+        if covariates is not None:
+            loadings = self.layout.loadings(steps)
+            return Questions(steps, loadings, covariates, self.layout.typical_weight)
+        loadings = np.zeros((len(steps), self.ensemble.family.n_states))
+        loadings[:, LEVEL] = 1.0
+        usual = np.repeat(self.layout.directions.centres[:, None], len(steps), axis=1)
+        return Questions(steps, loadings, usual, 0.0)
+
+    def _forecast(self, questions: Questions, spread: bool) -> Pooled:
+        ensemble = self.ensemble
+        gaps = np.diff(questions.steps, prepend=self.last_observed)
+        loadings = self._with_covariates(questions.loadings, questions.covariates)
+        rows = Rows(gaps, loadings, np.full(len(gaps), np.inf), gaps)
+        means, variances = self.states.forecast(ensemble.family, rows)
+        variances += questions.noise * ensemble.family.noise[:, None]
+        within = (ensemble.weights * ensemble.variances).T @ variances
+        votes = [
+            Votes(weights, means[:, power], within[power] if spread else None)
+            for power, weights in enumerate(ensemble.weights.T)
+        ]
+        return Pooled.of(votes, self.layout.scales)
+
+    def _stretches(self, steps: Array) -> Iterator[tuple[Index, Observations]]:
+        """Which of some ascending steps lie in each stretch of a long series, and the rows near."""
+        size = window(self.layout.waves.periods)
+        numbers = np.searchsorted(self._ordered.steps[:-1], steps) // size
+        for number in np.unique(numbers).tolist():
+            near = stretch(self._ordered, (number - 1) * size, (number + 2) * size)
+            yield np.flatnonzero(numbers == number), near
+
+    def _pool(self, questions: Questions, spread: bool) -> Pooled:
+        order = np.argsort(questions.steps, kind="stable")
+        n_past = np.count_nonzero(questions.steps <= self.last_observed)
+        parts = []
+        if n_past:
+            for times, near in self._stretches(questions.steps[order[:n_past]]):
+                parts.append(self._panel.answer(near, questions.take(order[times]), spread))
+        for first in range(n_past, len(order), _TIMES_AT_ONCE):
+            ahead = questions.take(order[first : first + _TIMES_AT_ONCE])
+            parts.append(self._forecast(ahead, spread))
+        back = np.argsort(order)
+        centres, spreads = zip(*parts)
+        return Pooled(np.hstack(centres)[back], np.hstack(spreads)[back] if spread else None)
+
+    def _values(self, questions: Questions) -> Array:
+        return self.layout.scales.to_data(self._pool(questions, False).centre)
+
+    def _correlation(self, questions: Questions) -> Array:
+        if len(questions.steps) > MAX_DENSE:
+            raise ValueError(
+                f"A full covariance is limited to {MAX_DENSE:,} times, not "
+                f"{len(questions.steps):,}. Ask for standard deviations instead."
+            )
+        order = np.argsort(questions.steps, kind="stable")
+        first, last = np.searchsorted(self._ordered.steps, questions.steps[order[[0, -1]]])
+        size = window(self.layout.waves.periods)
+        near = stretch(self._ordered, first - size, last + size)
+        back = np.argsort(order)
+        return self._panel.correlation(near, questions.take(order))[np.ix_(back, back)]
+
+    def predictive(self, query: Query, joint: bool = False) -> Predictive:
+        # The first step ahead is asked about too: the others' variances are compared with its own.
+        times = np.append(self.last_observed + 1, query.times)
+        covariates = query.covariates
+        if covariates is not None:
+            covariates = np.column_stack([self.layout.directions.centres, covariates])
+        questions = self._questions(times, covariates)
+        correlation = self._correlation(questions.take(slice(1, None))) if joint else None
+        centre, spread = self._pool(questions, True)
+        assert spread is not None
+        ahead = times - self.last_observed
+        growth = np.where(ahead > 1, spread / spread[0], 1.0)
+        n, constants = self.ensemble.n_rows, self.ensemble.constants
+        has_season = bool(self.layout.waves.periods)
+        terms = width_terms(n, has_season, self.ensemble.plainness, ahead, growth)
+        centre = centre[1:]
+        spread = (spread * np.exp(terms @ constants.width))[1:]
+        if correlation is not None:
+            spread = correlation * np.outer(np.sqrt(spread), np.sqrt(spread))
+        dof = degrees_of_freedom(n, self.ensemble.plainness, constants)
+        return HeavyTailed.of(centre, spread, dof, self.layout.scales)
+
+    def predict(self, query: Query) -> Array:
+        return self._values(self._questions(query.times, query.covariates))
+
+    def moments(self, query: Query, spread: Spread = None) -> Moments:
+        """The median, with the variances or the covariance."""
+        if query.derivative:
+            return self._differences(query, spread is not None)
+        if spread is None:
+            return Moments(self.predict(query), None)
+        predictive = self.predictive(query, joint=spread == "covariance")
+        return Moments(predictive.point(), predictive.moments()[1])
+
+    def _differences(self, query: Query, spread: bool) -> Moments:
+        offsets, factors = map(np.array, _STENCILS[query.derivative])
+        times = query.times[:, None] + offsets
+        mean = self.predict(Query(times.ravel())).reshape(times.shape) @ factors
+        if not spread:
+            return Moments(mean, None)
+        variances = []
+        for some in np.array_split(times, times.size // _TIMES_AT_ONCE + 1):
+            _, covariance = self.predictive(Query(some.ravel()), joint=True).moments()
+            blocks = covariance.reshape(some.shape + some.shape)
+            variances.append(np.einsum("iaib,a,b->i", blocks, factors, factors))
+        return Moments(mean, np.maximum(np.concatenate(variances), 0))
+
+    def band(self, steps: Array) -> Predictive:
+        """The distribution of the trend itself, at these steps."""
+        return self.predictive(Query(steps))
+
+    def to_data_scale(self, values: Array) -> Array:
+        return values
+
+    def future(self, h: int) -> tuple[Array, pd.Index]:
+        """The next steps after the last row, and their times."""
+        return self.axis.after(float(self.rows.steps.max()), h)
+
+    # The history.
+
+    def parts(self, steps: Array, covariates: Array) -> dict[str, Array]:
+        """Each is what it adds to those before it, so that they sum on the scale of the data."""
+        of_trend = self._questions(steps, None)
+        trend = so_far = self._values(of_trend)
+        loadings = self.layout.loadings(steps)
+        loadings[:, SWING] = 0.0
+        with_season = of_trend._replace(loadings=loadings)
+        if self.layout.waves.periods:
+            so_far = self._values(with_season)
+        parts = {"trend": trend, "season": so_far - trend}
+        if self.n_covariates:
+            parts["covariates"] = self._values(with_season._replace(covariates=covariates)) - so_far
+        return parts
+
+    def components(self) -> dict[str, Array]:
+        """At the rows."""
+        parts = self.parts(self.rows.steps, self.rows.covariates)
+        return parts | {"remainder": self.rows.y - sum(parts.values())}
+
+    def trend_at_rows(self) -> Array:
+        return self.predict(Query(self.rows.steps))
+
+    def residuals(self) -> Array:
+        return self.rows.y - self.predict(Query(self.rows.steps, self.rows.covariates))
+
+    def history(self) -> pd.DataFrame:
+        """`steps`, `y` and as `residual` the remainder, by time and in its order."""
+        remainder = self.components()["remainder"]
+        columns = {"steps": self.rows.steps, "y": self.rows.y, "residual": remainder}
+        table = pd.DataFrame(columns, self.axis.from_steps(self.rows.steps))
+        return table.sort_values("steps", kind="stable")
+
+    # Estimates. They hold at the typical level of y, where every power has the slope 1 / unit.
+
+    @cached_property
+    def coefficients(self) -> tuple[Array, Array]:
+        """Those of the covariates, and their standard errors: infinite where unidentified."""
+        if not self.n_covariates:
+            return np.empty(0), np.empty(0)
+        ensemble, directions = self.ensemble, self.layout.directions
+        first = ensemble.family.n_states
+        matrix = directions.matrix
+        means = self.states.means[:, :, first:] @ matrix
+        coef = np.tensordot(ensemble.weights, means)
+        own = (self.states.covariance[:, first:, first:] @ matrix * matrix).sum(axis=1)
+        variance = (ensemble.weights * ensemble.variances).sum(axis=1) @ own
+        variance += np.tensordot(ensemble.weights, (means - coef) ** 2)
+        unit = self.layout.scales.unit
+        return unit * coef, np.where(directions.identified, unit * np.sqrt(variance), np.inf)
+
+    def sigma(self) -> float:
+        ensemble = self.ensemble
+        variance = ensemble.family.noise @ (ensemble.weights * ensemble.variances).sum(axis=1)
+        return float(self.layout.scales.unit * np.sqrt(variance * self.layout.typical_weight))
+
+    def edf(self) -> float:
+        """The trace of the hat matrix, averaged over the models."""
+        data = self._ordered
+        assert data.weights is not None
+        questions = self._questions(data.steps, data.covariates)
+        precisions = 1 / self.layout.noise(data.weights)
+        traces = (
+            self._panel.leverage(near, questions.take(times)) @ precisions[times]
+            for times, near in self._stretches(data.steps)
+        )
+        return float(sum(traces))
+
+    def loglike(self) -> float:
+        return self.ensemble.loglike

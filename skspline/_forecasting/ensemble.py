@@ -1,0 +1,340 @@
+"""Every candidate model on every scale, run over one series.
+
+What a fit settles: the seasons, the scales, and the models with their weights.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from .._regressors.models import Observations
+from .._solver.averaging.ensemble_filter import (
+    Evidence,
+    Gains,
+    States,
+    filter_series,
+    gains_after_first,
+    groups,
+    weigh,
+)
+from .._solver.averaging.family import Family, Rows, signal_loadings
+from .._time.axis import TimeAxis
+from .._typing import Array, Index
+from .._warnings import FitWarning, warn
+from .candidates import (
+    CONSTANT,
+    RANDOM_WALK,
+    Candidates,
+    Constants,
+    candidates,
+    count_models,
+    family_of,
+    prior_terms,
+    room_for_models,
+    shared_gains,
+    state_terms,
+    temper_terms,
+)
+from .sample import Directions, stretch
+from .scales import Scales, is_intermittent
+from .waves import Peak, SeasonClock, Waves
+
+_HEAVY_TAILS = 5.0  # degrees of freedom of the errors in the likelihood
+_LIGHT_TAILS = 1000.0
+_MOST_REPEATS = 0.25  # as a share of the steps; past it, heavy tails take changes for outliers
+_PLAIN_ODDS = 0.1  # of white noise, or of a random walk, against all the other models together
+
+
+class Survey(NamedTuple):
+    """The arrays are of shape (model, power), and those of terms have a last axis for them."""
+
+    candidates: Candidates
+    states: States | None  # None where there is no room for those of all the models
+    loglike: Array
+    variances: Array  # each model's unit of variance
+    prior_terms: Array
+    state_terms: Array
+    n_rows: int
+    is_intermittent: bool
+
+    @classmethod
+    def of(
+        cls,
+        waves: Waves,
+        scales: Scales,
+        rows: Rows,
+        y: Array,
+        covariates: Array,
+        has_peaks: bool,
+    ) -> "Survey":
+        """With heavy tails, unless those would pass over what is no accident."""
+        repeats = np.mean(y[1:] == y[:-1])
+        tails = _LIGHT_TAILS if has_peaks or repeats > _MOST_REPEATS else _HEAVY_TAILS
+        count = count_models(len(y), waves, len(covariates))
+        models = candidates(waves, count)
+        versions = scales.versions(y)
+        has_room = count <= room_for_models(waves, len(covariates))
+        states = []
+        evidence = []
+        for gains in _gains(waves, models.family, rows, len(covariates)):
+            filtered = filter_series(gains, versions, covariates)
+            states.append(filtered.states if has_room else filtered.states.moving())
+            evidence.append(weigh(filtered, len(covariates), tails))
+            del filtered  # before the next group's is allocated
+        found = Evidence(*map(np.concatenate, zip(*evidence)))
+        last = States.join(states)
+        return cls(
+            models,
+            last if has_room else None,
+            found.loglike + scales.log_jacobians(y[1:]),
+            (found.variance + found.recent_variance) / 2,
+            prior_terms(waves, count, scales.powers),
+            state_terms(last, found),
+            len(y),
+            is_intermittent(y),
+        )
+
+    def best_errors(self, rows: Rows, versions: Array, covariates: Array) -> Array:
+        """The likeliest model's standardised innovations."""
+        model, power = np.unravel_index(self.loglike.argmax(), self.loglike.shape)
+        gains = gains_after_first(self.candidates.family.take(np.array([model])), rows)
+        filtered = filter_series(gains, versions, covariates)
+        return filtered.errors[0, power] / np.sqrt(filtered.variances[0])
+
+    def plain_shares(self) -> Array:
+        """The probabilities (2, power) of the two plain models, by the untempered likelihood.
+
+        Tempering guards against models that are all wrong. It would also keep the trends and
+        seasons in a series that plainly has none.
+        """
+        plain = [CONSTANT, RANDOM_WALK]
+        scores = self.loglike.copy()
+        scores[plain] += np.log(_PLAIN_ODDS * len(scores))
+        return softmax(scores)[plain]
+
+    def weights(self, constants: Constants) -> Array:
+        """The constant level has its probability, and all models share the rest."""
+        of_constant = self.plain_shares()[CONSTANT]
+        weights = max(1 - of_constant.sum(), 0) * self._tempered_weights(constants)
+        weights[CONSTANT] += of_constant
+        return weights
+
+    def _tempered_weights(self, constants: Constants) -> Array:
+        """The tempered likelihood, times the prior, times a discount for the last state."""
+        temper = float(np.exp(temper_terms(self.n_rows) @ constants.temper))
+        if self.is_intermittent:  # the prior was tuned on trending series: let the data outvote it
+            temper = 1.0
+        log_prior = self.prior_terms @ constants.prior
+        return softmax(temper * self.loglike + log_prior + self.state_terms @ constants.state)
+
+
+def _gains(waves: Waves, family: Family, rows: Rows, n_covariates: int) -> Iterator[Gains]:
+    """For one group of models after another."""
+    n = len(rows.gaps)
+    parts = list(groups(family.size, n, family.n_states, n_covariates))
+    is_plain = (rows.gaps[1:] == 1).all() and (rows.noise == 1).all()
+    all_at_once = n_covariates == 0 or len(parts) == 1
+    shared = shared_gains(waves, family.size, n) if is_plain and all_at_once else None
+    if shared is not None and shared.has_loadings(rows.loadings):
+        yield shared.up_to(n)
+        return
+    for group in parts:
+        yield gains_after_first(family.take(group), rows)
+
+
+# Of a long series only the last rows are filtered: enough for some cycles, within these bounds.
+_CYCLES_FILTERED = 4
+_FEWEST_FILTERED = 4_000
+_MOST_FILTERED = 40_000
+FEWEST_CYCLES = 1.5  # that the data must span for a season to be used
+_NEGLECTED = 1e-3  # the total weight of the models that are dropped
+_NOISE_RANGE = (1e-8, 1e100)  # over that of a typical row
+
+
+def window(periods: tuple[float, ...]) -> int:
+    """The most rows that are filtered."""
+    wanted = _CYCLES_FILTERED * max(periods, default=0)
+    return int(min(max(wanted, _FEWEST_FILTERED), _MOST_FILTERED))
+
+
+def span_of(steps: Array, periods: tuple[float, ...]) -> float:
+    """That of the ascending steps that would be filtered."""
+    filtered = steps[-window(periods) :]
+    return float(filtered[-1] - filtered[0] + 1)
+
+
+def usable_periods(wanted: tuple[float, ...], span: float) -> tuple[float, ...]:
+    return tuple(period for period in wanted if span >= FEWEST_CYCLES * period)
+
+
+class Layout(NamedTuple):
+    """How rows of data become rows of the filter."""
+
+    waves: Waves
+    clock: SeasonClock  # its origin is the first step that is filtered
+    scales: Scales
+    directions: Directions
+    typical_weight: float
+    wanted: tuple[float, ...]  # periods, also those for which the data are still too short
+    has_peaks: bool = False  # that recur with a season, and must not pass for outliers
+
+    @classmethod
+    def of(
+        cls, data: Observations, axis: TimeAxis, wanted: tuple[float, ...], power: float | None
+    ) -> "Layout":
+        periods = usable_periods(wanted, span_of(data.steps, wanted))
+        recent = stretch(data, len(data.y) - window(periods))
+        assert recent.weights is not None
+        clock = SeasonClock.of(periods, float(recent.steps[0]), axis)
+        scales = Scales.of(data.y, power)
+        middle = scales.versions(recent.y)[len(scales.powers) // 2]
+        waves = Waves.of(periods, clock.phases(recent.steps), middle)
+        directions = Directions.of(recent.covariates, warns=True)
+        return cls(waves, clock, scales, directions, float(recent.weights.mean()), wanted)
+
+    def filtered(self, data: Observations) -> Observations:
+        return stretch(data, int(np.searchsorted(data.steps, self.clock.origin)))
+
+    def loadings(self, steps: Array) -> Array:
+        return signal_loadings(self.waves.at(self.clock.phases(steps)))
+
+    def noise(self, weights: Array) -> Array:
+        return np.clip(self.typical_weight / weights, *_NOISE_RANGE)
+
+    def rows(self, data: Observations, after: float | None = None) -> Rows:
+        """The first gap counts from the step `after`."""
+        assert data.weights is not None
+        gaps = np.diff(data.steps, prepend=data.steps[0] if after is None else after)
+        return Rows(gaps, self.loadings(data.steps), self.noise(data.weights), gaps)
+
+    def survey(self, data: Observations) -> Survey:
+        data = self.filtered(data)
+        covariates = self.directions.apply(data.covariates)
+        if len(covariates) >= len(data.y) - 1:
+            warn(
+                FitWarning,
+                "The covariates fit y exactly, as there are no more rows than coefficients. The "
+                "intervals mean nothing. Use fewer covariates.",
+                topic="exact covariates",
+            )
+        return Survey.of(
+            self.waves, self.scales, self.rows(data), data.y, covariates, self.has_peaks
+        )
+
+    def missed_peak(self, survey: Survey, data: Observations) -> Peak | None:
+        """One of a season, which the likeliest model took for outliers."""
+        periods = self.waves.long_and_whole()
+        if not periods:
+            return None
+        data = self.filtered(data)
+        columns = self.scales.versions(data.y), self.directions.apply(data.covariates)
+        errors = survey.best_errors(self.rows(data), *columns)
+        return Peak.among(self.clock.phases(data.steps[1:]), errors, periods)
+
+
+class Ensemble(NamedTuple):
+    """All that stays fixed when a fit takes in new observations."""
+
+    layout: Layout
+    family: Family
+    parameters: Array  # (parameter, model): what `family` is made from
+    weights: Array  # (model, power)
+    variances: Array  # (model, power): the unit of each model's variances
+    n_rows: int
+    loglike: float
+    constants: Constants
+    plainness: float  # the probability that the series is white noise or a random walk
+
+    @classmethod
+    def fit(
+        cls, layout: Layout, data: Observations, constants: Constants
+    ) -> tuple["Ensemble", States | None]:
+        """It comes with its models' last states, if the survey had room for them."""
+        layout, survey = _survey_with_peaks(layout, data)
+        weights = survey.weights(constants)
+        kept = _worth_keeping(weights.sum(axis=1))
+        room = room_for_models(layout.waves, len(layout.directions.matrix))
+        if len(kept) > room:
+            weights, kept = _thinned(weights, room)
+        ensemble = cls(
+            layout,
+            survey.candidates.family.take(kept),
+            survey.candidates.parameters[:, kept],
+            weights[kept] / weights[kept].sum(),
+            survey.variances[kept],
+            survey.n_rows,
+            float(survey.loglike.max()),
+            constants,
+            float(survey.plain_shares().sum()),
+        )
+        return ensemble, None if survey.states is None else survey.states.take(kept)
+
+    def to_state(self) -> dict[str, Any]:
+        waves, clock, scales, directions, typical_weight, wanted, has_peaks = self.layout
+        state = self._asdict() | {"constants": self.constants._asdict()}
+        del state["family"]
+        state["layout"] = {
+            "waves": waves._asdict(),
+            "clock": clock.to_state(),
+            "scales": scales._asdict(),
+            "directions": directions._asdict(),
+            "typical_weight": typical_weight,
+            "wanted": wanted,
+            "has_peaks": has_peaks,
+        }
+        return state
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any], axis: TimeAxis) -> "Ensemble":
+        parts = state["layout"]
+        layout = Layout(
+            Waves(**parts["waves"]),
+            SeasonClock.from_state(parts["clock"], axis),
+            Scales(**parts["scales"]),
+            Directions(**parts["directions"]),
+            parts["typical_weight"],
+            parts["wanted"],
+            parts["has_peaks"],
+        )
+        rebuilt: dict[str, Any] = {
+            "layout": layout,
+            "family": family_of(state["parameters"], layout.waves),
+            "constants": Constants(**state["constants"]),
+        }
+        return cls(**state | rebuilt)
+
+
+def _survey_with_peaks(layout: Layout, data: Observations) -> tuple[Layout, Survey]:
+    """If a peak recurs, the models must account for it, on a clock aligned to it if that helps."""
+    survey = layout.survey(data)
+    peak = layout.missed_peak(survey, data)
+    if peak is None:
+        return layout, survey
+    layout = layout._replace(has_peaks=True)
+    layouts = [layout]
+    if peak.period % 1 and layout.waves.periods == (peak.period,):
+        layouts.append(layout._replace(clock=layout.clock._replace(peak=peak)))
+    surveys = [(each, each.survey(data)) for each in layouts]
+    return max(surveys, key=lambda pair: pair[1].loglike.max())
+
+
+def _worth_keeping(weights: Array) -> Index:
+    order = np.argsort(weights, kind="stable")
+    return np.sort(order[np.cumsum(weights[order]) > _NEGLECTED])
+
+
+def _thinned(weights: Array, seats: int) -> tuple[Array, Index]:
+    """Models drawn in proportion to their weights, each with the weight of its seats."""
+    totals = weights.sum(axis=1)
+    kept, counts = draw_systematically(totals / totals.sum(), seats)
+    thinned = np.zeros_like(weights)
+    thinned[kept] = weights[kept] * (counts / totals[kept])[:, None]
+    return thinned, kept
+
+
+def draw_systematically(shares: Array, seats: int) -> tuple[Index, Index]:
+    """Which of some shares that sum to 1 get seats, and how many each."""
+    drawn = np.searchsorted(np.cumsum(shares), (np.arange(seats) + 0.5) / seats)
+    return np.unique(drawn, return_counts=True)

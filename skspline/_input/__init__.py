@@ -1,1 +1,0 @@
-"""Users' objects in, float64 and a time axis out, and back."""

@@ -1,1 +1,0 @@
-"""Filling the cache of compiled kernels ahead of time."""

@@ -1,0 +1,1 @@
+"""The regressors over time, which share one fitted trend."""

@@ -1,0 +1,452 @@
+"""What the regressors, the sktime forecasters and the displays may ask of a fitted series.
+
+What the regressors over time share: reading X, and putting questions to their fit.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any, Literal, Protocol, Self, cast, overload
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from .._base import Regressor
+from .._checks import check_integer, check_target, refuse_together
+from .._containers.frames import check_features, check_table, column_names, read_covariates
+from .._containers.regressor_input import (
+    SAME_STEP,
+    as_column,
+    from_xarray,
+    read_sample,
+    rows_at,
+    times_alone,
+    times_of_table,
+)
+from .._limits import MAX_HORIZON
+from .._smoothing.selection import criterion_curve
+from .._solver.criteria.table import Choice
+from .._solver.fitting.fixed_effects import Query
+from .._solver.fitting.posterior import Moments, Spread
+from .._stored.state import Stored
+from .._time.axis import TimeAxis
+from .._typing import Array, Mask
+from .._warnings import FitWarning, warn, warns_once
+from .fitted_trend import FittedTrend
+from .models import Fit, Observations, warn_of_near_collinearity
+from .predictive import Predictive
+
+
+class Answers(Protocol):
+    """`FittedTrend` says what each member means. `AveragedTrend` has them too."""
+
+    axis: TimeAxis
+
+    @property
+    def n_covariates(self) -> int: ...
+    @property
+    def rows(self) -> Observations: ...
+    @property
+    def seen(self) -> Mask: ...
+    @property
+    def coefficients(self) -> tuple[Array, Array]: ...
+    def to_state(self) -> dict[str, Any]: ...
+    def updated(self, new: Observations) -> "Answers": ...
+    def moments(self, query: Query, spread: Spread = None) -> Moments: ...
+    def predictive(self, query: Query, joint: bool = False) -> Predictive: ...
+    def band(self, steps: Array) -> Predictive: ...
+    def predict(self, query: Query) -> Array: ...
+    def to_data_scale(self, values: Array) -> Array: ...
+    def future(self, h: int) -> tuple[Array, pd.Index]: ...
+    def trend_at_rows(self) -> Array: ...
+    def residuals(self) -> Array: ...
+    def history(self) -> pd.DataFrame: ...
+    def sigma(self) -> float: ...
+    def edf(self) -> float: ...
+    def loglike(self) -> float: ...
+
+
+_FORECAST_COLUMNS = pd.Index(["mean", "lower", "upper"])
+
+
+class TimeRegressor(Stored, Regressor, ABC):
+    """A trend over the time in X, plus a linear term in its other columns."""
+
+    time_column: int | str
+    step: Any
+    coef_std_: Array
+    _trend: Answers
+
+    @abstractmethod
+    def _fit_trend(self, rows: Observations, axis: TimeAxis) -> Answers:
+        """Check the options, fit the rows that are `seen`, and set the fitted attributes."""
+
+    @warns_once
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit the series y over the times in X.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, 1 + n_covariates), or Series
+            The times, as numbers, dates or periods in any order, with ties and holes; further
+            columns are covariates. The time may also be a calendar in X's index. Without y, X is
+            the series itself, on its index, its date column or the times 0, 1, 2, ...
+        y : array-like of shape (n,), optional
+            The series. NaN means missing.
+        sample_weight : array-like of shape (n,), optional
+            Precisions (inverse variances of the noise), or under a `family` of counts the
+            exposures. A weight of 0 leaves a row out. A Series is matched by its labels.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        self.__dict__.pop("_trend", None)
+        sample = read_sample(X, y, sample_weight, self.time_column)
+        check_features(self, sample.table, reset=True)
+        self._time_position = sample.time_position
+        self._is_own_series = y is None
+        covariates = self._covariates(sample.table)
+        y, weights = self._check_target(sample.y, sample.sample_weight, len(sample.table))
+        seen = ~np.isnan(y) if weights is None else ~np.isnan(y) & (weights > 0)
+        if not np.count_nonzero(seen):
+            raise ValueError("y has no observed value: each is NaN or has weight 0.")
+        axis, steps = TimeAxis.fit(sample.times, "X's time column", self.step, seen)
+        self._review_time(X, axis)
+        weights = None if weights is None else weights.copy()
+        rows = Observations(steps, covariates, y.copy(), weights)
+        self._trend = self._fit_trend(rows, axis)
+        return self
+
+    def _check_target(self, y: Any, sample_weight: Any, n_rows: int) -> tuple[Array, Array | None]:
+        return check_target(self, y, sample_weight, n_rows)
+
+    def _review_time(self, X: Any, axis: TimeAxis) -> None:
+        """Warn if the time that was found in X can't serve this model."""
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_trend")
+
+    def _require_times(self, steps: Array, needed: int) -> None:
+        distinct = len(set(steps[: 4 * needed].tolist()))  # mostly enough, and much cheaper
+        if distinct < needed and (distinct := len(np.unique(steps))) < needed:
+            raise ValueError(
+                f"{type(self).__name__} needs observations at {needed} or more distinct times "
+                f"with these settings, but y has {distinct} (from {len(steps)} sample(s))."
+            )
+
+    def _covariates(self, table: Any) -> Array:
+        others = [j for j in range(table.shape[1]) if j != self._time_position]
+        return read_covariates(table, others)
+
+    def _query(self, X: Any) -> Query:
+        if fitted_trend_of(self).n_covariates:
+            query = self._query_table(X)
+            warn_of_unknown_effects(self._trend, self.coef_std_, cast(Array, query.covariates))
+            return query
+        steps = self.to_steps(X)
+        return Query(steps, np.empty((0, len(steps))))
+
+    def _query_table(self, X: Any) -> Query:
+        """For an X with the columns that were fitted."""
+        table = check_table(from_xarray(X))
+        check_features(self, table, reset=False)
+        times = times_of_table(table, self._time_position)
+        return Query(self._trend.axis.to_steps(times), self._covariates(table))
+
+    @overload
+    def predict(
+        self, X: Any, return_std: Literal[False] = False, return_cov: Literal[False] = False
+    ) -> Array: ...
+
+    @overload
+    def predict(
+        self, X: Any, return_std: bool = False, return_cov: bool = False
+    ) -> Array | tuple[Array, Array]: ...
+
+    def predict(
+        self, X: Any, return_std: bool = False, return_cov: bool = False
+    ) -> Array | tuple[Array, Array]:
+        """Predict y at any times: past, between or future.
+
+        Within the sample this is the smoothed fit: the trend, any season and the covariates'
+        effect.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, n_features), Index or Series
+            The times, of the kind that was fitted, and any covariates, in the columns that `fit`
+            had. Without covariates, a list or an index of times will do.
+        return_std : bool, default=False
+            Also return the standard deviations.
+        return_cov : bool, default=False
+            Also return the covariance matrix. Not with `return_std`.
+
+        Returns
+        -------
+        prediction : ndarray of shape (n,)
+            In the unit of y. On a Box-Cox scale it is the median, unless `bias_adjust` is set.
+        spread : ndarray of shape (n,) or (n, n)
+            Only if asked for: the standard deviation or covariance of new observations of weight 1,
+            noise included. Under a `family` of counts it is that of the underlying rate, to first
+            order.
+        """
+        refuse_together("return_cov", return_std=return_std and return_cov)
+        query = self._query(X)
+        if not return_std and not return_cov:
+            return self._trend.predict(query)
+        predictive = self._trend.predictive(query, joint=return_cov)
+        _, spread = predictive.moments()
+        return predictive.point(), spread if return_cov else np.sqrt(spread)
+
+    def predict_interval(self, X: Any, coverage: float = 0.95) -> Array:
+        """Return prediction limits for new observations at any times.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, n_features), Index or Series
+            The times, of the kind that was fitted, and any covariates, in the columns that `fit`
+            had. Without covariates, a list or an index of times will do.
+        coverage : float, default=0.95
+            The probability between the lower and the upper limit, between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n, 2)
+            The lower and upper limits, in the unit of y. They include the noise of an observation
+            of weight 1. Under a `family` of counts they are for the underlying rate.
+        """
+        query = self._query(X)
+        return self._trend.predictive(query).interval(coverage)
+
+    @overload
+    def trend(self, X: Any, derivative: int = 0, return_std: Literal[False] = False) -> Array: ...
+
+    @overload
+    def trend(
+        self, X: Any, derivative: int = 0, return_std: bool = False
+    ) -> Array | tuple[Array, Array]: ...
+
+    def trend(
+        self, X: Any, derivative: int = 0, return_std: bool = False
+    ) -> Array | tuple[Array, Array]:
+        """Evaluate the trend alone, without season, covariates or noise, at any times.
+
+        Parameters
+        ----------
+        X : array-like, DataFrame, Index or Series
+            The n times, of the kind that was fitted: alone, or in a table with the columns of
+            `fit`.
+        derivative : {0, 1, 2}, default=0
+            The trend itself (0), its slope (1) or its curvature (2). Derivatives are per unit of
+            numeric times, and per time step (see `step_`) of dates.
+        return_std : bool, default=False
+            Also return the standard errors.
+
+        Returns
+        -------
+        trend : ndarray of shape (n,)
+            In the unit of y. It is on the log or logit scale under a `family` of counts, and on the
+            Box-Cox scale for a `CubicSplineForecaster` with `box_cox`.
+        std : ndarray of shape (n,)
+            Only with `return_std`: its standard error, on the same scale.
+        """
+        derivative = check_integer(derivative, "derivative", 0, 2)
+        query = Query(self.to_steps(X), None, derivative)
+        mean, variance = self._trend.moments(query, "variance" if return_std else None)
+        axis = self._trend.axis
+        unit = axis.step**derivative if axis.kind == "numbers" else 1.0
+        return mean / unit if variance is None else (mean / unit, np.sqrt(variance) / unit)
+
+    def to_steps(self, X: Any) -> Array:
+        """Count times in steps from the earliest time that was fitted.
+
+        A step is the model's unit of time, such as a month for monthly data. `step_` shows it.
+
+        Parameters
+        ----------
+        X : array-like, DataFrame, Index or Series
+            The n times, of the kind that was fitted: alone, or in a table with the columns of
+            `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The number of steps, which may be fractional or negative.
+        """
+        trend = fitted_trend_of(self)
+        series = trend.to_data_scale(trend.rows.y) if self._is_own_series else None
+        times = times_alone(X, trend.axis, self._time_position is None, series)
+        return self._query_table(X).times if times is None else trend.axis.to_steps(times)
+
+    def _future(self, h: int, X: Any) -> tuple[Query, pd.Index]:
+        steps, index = fitted_trend_of(self).future(check_integer(h, "h", 1, MAX_HORIZON))
+        covariates = self._future_covariates(X, steps, index)
+        warn_of_unknown_effects(self._trend, self.coef_std_, covariates)
+        return Query(steps, covariates), index
+
+    def _future_covariates(self, X: Any, steps: Array, index: pd.Index) -> Array:
+        k, h = self._trend.n_covariates, len(steps)
+        if X is None and k == 0:
+            return np.empty((0, h))
+        if X is None or k == 0:
+            raise ValueError(
+                f"The model has {k} covariates, so X must be {'their next values' if k else None}."
+            )
+        table = check_table(as_column(X) if k == 1 else X)
+        if self._time_position is not None and table.shape == (h, k + 1):
+            query = self._query_table(table)
+            if np.abs(query.times - steps).max() > SAME_STEP:
+                raise ValueError(
+                    f"X's times must be the next {h}, from {index[0]}. Or use predict."
+                )
+            return cast(Array, query.covariates)
+        table = rows_at(table, self._trend.axis, steps)
+        if table.shape != (h, k):
+            raise ValueError(
+                f"X must have shape ({h}, {k}), a row for each step, not {table.shape}."
+            )
+        given = [name for name in column_names(table) if isinstance(name, str)]
+        if not given or not hasattr(self, "feature_names_in_"):
+            return read_covariates(table, range(k))
+        fitted = enumerate(self.feature_names_in_)
+        names = [name for position, name in fitted if position != self._time_position]
+        if set(names) != set(given):
+            raise ValueError(f"X must have the columns {names}, not {given}.")
+        return read_covariates(table, [given.index(name) for name in names])
+
+    def forecast(self, h: int, X: Any = None, coverage: float = 0.95) -> pd.DataFrame:
+        """Forecast the next `h` steps, with prediction limits.
+
+        Parameters
+        ----------
+        h : int
+            The number of time steps (see `step_`) after the latest row that was fitted.
+        X : array-like or DataFrame of shape (h, n_covariates), optional
+            The covariates at those times. Give it if, and only if, the model has covariates.
+        coverage : float, default=0.95
+            The probability between the lower and the upper limit, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame of shape (h, 3)
+            The forecast `mean` and the limits `lower` and `upper`, in the unit of y, indexed by the
+            future times. On a Box-Cox scale `mean` holds the median, unless `bias_adjust` is set.
+            The limits are for new observations, or under a `family` of counts for the rate.
+        """
+        query, index = self._future(h, X)
+        predictive = self._trend.predictive(query)
+        values = np.empty((len(index), len(_FORECAST_COLUMNS)))
+        values[:, 0] = predictive.point()
+        values[:, 1:] = predictive.interval(coverage)
+        return pd.DataFrame(values, index, _FORECAST_COLUMNS, copy=False)
+
+    @property
+    def step_(self) -> Any:
+        """The time step: a number, or for a calendar a pandas offset where one describes it."""
+        return fitted_trend_of(self).axis.describe_step()
+
+    # These each cost a sweep, so they are worked out when they are read.
+
+    @property
+    def trend_(self) -> Array:
+        """The trend at the rows that were fitted."""
+        return fitted_trend_of(self).trend_at_rows()
+
+    @property
+    def residuals_(self) -> Array:
+        """The data less the smoothed fit, or for counts the deviance residuals; NaN if missing."""
+        return fitted_trend_of(self).residuals()
+
+    @property
+    def edf_(self) -> float:
+        """The effective degrees of freedom: how many parameters the fit is worth.
+
+        It is the trace of the hat matrix, which turns the data into the fit.
+        """
+        return fitted_trend_of(self).edf()
+
+    @property
+    def smoothness_(self) -> float:
+        """Guerrero's index, ``1 - edf_ / n`` for n observed rows: 0 means no smoothing."""
+        return float(1 - self.edf_ / self._trend.seen.sum())
+
+    @property
+    def loglike_(self) -> float:
+        """The diffuse log-likelihood, which assumes nothing about the trend's start.
+
+        It is that of the likeliest model, with the noise variance at its best.
+        """
+        return fitted_trend_of(self).loglike()
+
+
+class TrendRegressor(TimeRegressor):
+    """One whose smoothness is set by a penalty, `lam`."""
+
+    lam: float | str
+    _trend: FittedTrend
+    _stored_parts = {"_trend": FittedTrend}
+
+    @abstractmethod
+    def _fit(self, rows: Observations, axis: TimeAxis) -> Fit:
+        """Check the options, and fit the rows that are `seen`."""
+
+    def _describe(self, trend: FittedTrend) -> None:
+        """Set the fitted attributes that cost no further sweep."""
+        self.sigma_ = trend.sigma()
+        self.coef_, self.coef_std_ = trend.coefficients
+
+    def _fit_trend(self, rows: Observations, axis: TimeAxis) -> FittedTrend:
+        fit = self._fit(rows, axis)
+        return self._adopt(FittedTrend.of(axis, rows, fit), fit.choice)
+
+    def _adopt(self, trend: FittedTrend, choice: Choice) -> FittedTrend:
+        self.lam_ = float(choice.lams[0])
+        self.lam_at_bound_ = bool(choice.at_bound[0])
+        self._criterion = choice.curve
+        self._describe(trend)
+        if trend.mixture.parts[0].regression.is_nearly_collinear:
+            warn_of_near_collinearity()
+        return trend
+
+    @property
+    def criterion_curve_(self) -> pd.Series:
+        """The criterion at each `lam` of the search's grid, as a Series; lower is better."""
+        return criterion_curve(self._criterion, self.lam)
+
+
+def warn_of_unknown_effects(trend: Answers, coef_std: Array, covariates: Array) -> None:
+    """Warn if a covariate (covariate, time) leaves the one value that it had in the fit."""
+    if not len(covariates) or np.isfinite(coef_std).all():
+        return
+    fitted = trend.rows.covariates[:, trend.seen]
+    only_value = fitted[:, :1]
+    is_new = (fitted == only_value).all(axis=1) & (covariates != only_value).any(axis=1)
+    if is_new.any():
+        warn(
+            FitWarning,
+            f"The covariates at positions {np.flatnonzero(is_new).tolist()} (not counting the "
+            "time) never varied in the fit, so their effect is unknown and their new values change "
+            "nothing. Fit rows in which they vary, or drop them.",
+            topic="constant covariate",
+        )
+
+
+@overload
+def fitted_trend_of(regressor: TrendRegressor) -> FittedTrend: ...
+
+
+@overload
+def fitted_trend_of(regressor: TimeRegressor) -> Answers: ...
+
+
+def fitted_trend_of(regressor: TimeRegressor) -> Answers:
+    """The fit inside a regressor, for the rest of the package. Users have its methods instead."""
+    if not isinstance(regressor, TimeRegressor):
+        raise TypeError(
+            f"This {type(regressor).__name__} has no trend over time. Pass one of skspline's "
+            "scikit-learn regressors, or the regressor_ of an sktime forecaster."
+        )
+    if not hasattr(regressor, "_trend"):
+        check_is_fitted(regressor)
+    return regressor._trend

@@ -1,0 +1,203 @@
+"""A fitted series of rates, and the distribution of the rates that underlie it.
+
+From a regressor's options and its rates to a fit, and the score of its predictions.
+"""
+
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .._checks import refuse_together, review_exposure
+from .._diagnostics.rate_warnings import check_counts, review_rate_choice
+from .._smoothing.selection import Selection
+from .._solver.constraints.signs import ShapedCurve, Signs
+from .._solver.criteria.rate_criteria import (
+    RATE_CRITERIA,
+    RateFit,
+    choose_for_rates,
+    match_rate_smoothness,
+)
+from .._solver.criteria.table import Choice
+from .._solver.fitting.fixed_effects import Query
+from .._solver.fitting.penalised_rates import FAMILIES, Family, Rates
+from .._solver.fitting.posterior import Mixture, Moments, Spread, blend
+from .._time.axis import TimeAxis
+from .._typing import Array
+from .._warnings import FitWarning, warn
+from .fitted_trend import FittedTrend, shaped_rates
+from .models import Observations, Parameters, Part, WhittakerModel
+from .predictive import InverseLink, Predictive
+
+_WIDE = 2  # standard error on the link scale
+_RULED_OUT = 20  # deviance of one row: that of no events where ten are expected
+
+
+def rates_of(family: Family, data: Observations) -> Rates:
+    """Of observed rows. Without weights, each has an exposure of 1."""
+    return Rates(family, data.y, np.ones(len(data.y)) if data.weights is None else data.weights)
+
+
+class RateTrend(FittedTrend):
+    """Laplace's approximation: the Gaussian fit to the working values at the optimum.
+
+    Its `rows` hold rates and exposures, and its moments are on the link scale. A new observation
+    has no distribution without its exposure, so predictions are of the underlying rate.
+    """
+
+    def __init__(
+        self,
+        axis: TimeAxis,
+        rows: Observations,
+        parameters: Parameters,
+        family: Family,
+        predictor: Array,
+    ) -> None:
+        super().__init__(axis, (rows,), parameters)
+        self.link = InverseLink(family)
+        self.rates = rates_of(family, rows.take(rows.seen))
+        self.predictor = predictor  # at the observed rows
+
+    def to_state(self) -> dict[str, Any]:
+        return super().to_state() | {"family": self.rates.family.name, "predictor": self.predictor}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> FittedTrend:
+        """A state without a family is that of a Gaussian fit."""
+        plain = FittedTrend.from_state(state)
+        if "family" not in state:
+            return plain
+        family = FAMILIES[state["family"]]
+        return cls(plain.axis, plain.rows, plain.parameters, family, state["predictor"])
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        values, weights = self.rates.linearised(self.predictor)
+        working = self.rows.take(self.seen)._replace(y=values, weights=weights)
+        return self.parameters.mixture(working, None)
+
+    @cached_property
+    def shaped(self) -> ShapedCurve | None:
+        """`predictor` and the `mixture` stay those of the fit without the shape."""
+        if (signs := self.parameters.signs) is None:
+            return None
+        (posterior,) = self.mixture.parts
+        given = (posterior.regression, posterior.lams[0], signs, self.rows.steps)
+        return shaped_rates(self.rates, self.predictor, *given)
+
+    def updated(self, new: Observations) -> NoReturn:
+        raise NotImplementedError("A fit to rates can't be updated. Fit all the rows again.")
+
+    def _posterior_moments(self, query: Query, spread: Spread) -> Moments:
+        """Covariates count as a part of the trend, which leaves out the noise."""
+        signal = Query(query.times, None, query.derivative, in_trend=query.covariates)
+        (posterior,) = self.mixture.parts
+        return blend(posterior.shares, [posterior.moments(signal, spread)])
+
+    def predictive(self, query: Query, joint: bool = False) -> Predictive:
+        location, spread = self.moments(query, "covariance" if joint else "variance")
+        assert spread is not None
+        self._review_bands(query.times)
+        return Predictive(location, spread, link=self.link)
+
+    @cached_property
+    def _steps_with_loose_bands(self) -> Array:
+        """Deep in a stretch without events, where the band reaches rates that the row rules out."""
+        rates, (posterior,) = self.rates, self.mixture.parts
+        extreme = (rates.y == 0) | (rates.y == rates.family.highest)
+        if not extreme.any():
+            return np.empty(0)
+        _, (variances,) = posterior.regression.influence(posterior.series, posterior.lams)
+        std = np.sqrt(variances)
+        far_limit = self.predictor + np.where(rates.y == 0, 2, -2) * std
+        is_loose = (std > _WIDE) & (rates.deviances(far_limit) > _RULED_OUT)
+        return self.rows.steps[self.seen][extreme & is_loose]
+
+    def _review_bands(self, steps: Array) -> None:
+        if np.isin(self._steps_with_loose_bands, steps).any():
+            warn(
+                FitWarning,
+                "Deep in a long stretch where y is all 0, or all 1, these intervals reach rates "
+                "that the data rule out: the normal approximation fails there. The trend is sound. "
+                "Use order=1 or a larger lam, or leave that stretch out.",
+                topic="loose bands",
+            )
+
+    def band(self, steps: Array) -> Predictive:
+        """On the scale of the rates, as the history is."""
+        return self.predictive(Query(steps))
+
+    def predict(self, query: Query) -> Array:
+        return self.link.inverse(self.moments(query).mean)
+
+    def residuals(self) -> Array:
+        """The signed roots of the rows' deviances."""
+        shaped = self.shaped
+        predictor = self.predictor if shaped is None else shaped.at(self.rows.steps[self.seen])
+        sizes = np.sqrt(np.maximum(self.rates.deviances(predictor), 0))
+        residuals = np.full(len(self.seen), np.nan)
+        residuals[self.seen] = np.copysign(sizes, self.rates.errors(predictor))
+        return residuals
+
+    def loglike(self) -> float:
+        """Laplace's approximation to the diffuse log-likelihood of the counts."""
+        (posterior,) = self.mixture.parts
+        working, estimate = posterior.regression, posterior.estimate
+        misfit = (working.row_weights() * (working.y - self.predictor) ** 2).sum()
+        penalty = estimate.rss[0] - misfit
+        deviance = self.rates.deviances(self.predictor).sum()
+        return float(self.rates.saturated_loglike() - (deviance + penalty + estimate.logdet[0]) / 2)
+
+
+def check_rate_options(
+    family: Family, selection: Selection, order: int | str, drift: bool, noise_ar: bool
+) -> None:
+    option = f"family={family.name!r}"
+    refuse_together(option, robust=selection.robust, drift=drift, noise_ar=noise_ar)
+    if isinstance(order, str) or order == 0:
+        raise ValueError(f"{option} can't be combined with order={order!r}. Give 1 or more.")
+    if selection.fixed_lam is None and selection.lam not in RATE_CRITERIA:
+        raise ValueError(
+            f"{option} can't be combined with lam={selection.lam!r}. Use a number or one of "
+            f"{', '.join(map(repr, RATE_CRITERIA))}."
+        )
+
+
+def fit_rates(
+    family: Family,
+    model: WhittakerModel,
+    selection: Selection,
+    rows: Observations,
+    axis: TimeAxis,
+    signs: Signs | None,
+) -> tuple[RateTrend, Choice]:
+    data = rows.take(rows.seen)
+    rates, regression = rates_of(family, data), model.pose(data)
+    check_counts(rates, regression, selection.fixed_lam, rows.seen)
+    review_exposure(data.y, data.weights)
+
+    if selection.smoothness is not None:
+        choice = match_rate_smoothness(rates, regression, selection.smoothness)
+    elif isinstance(selection.lam, str):
+        choice = choose_for_rates(rates, regression, selection.lam)
+    else:
+        choice = Choice.given(np.array([selection.lam]))
+    fit = RateFit.at(rates, regression, choice.lams[0])
+    if choice.curve is not None:
+        review_rate_choice(fit, choice, str(selection.lam))
+
+    part = Part(model, choice.lams, variances=np.ones(1), shares=np.ones(1))
+    # The link keeps every rate nonnegative already.
+    signs = signs._replace(level=0) if signs and (signs.slope or signs.curvature) else None
+    parameters = Parameters((part,), signs=signs)
+    trend = RateTrend(axis, rows, parameters, family, fit.optimum.predictor)
+    trend.shaped  # noqa: B018  (a fit that fails does so now)
+    return trend, choice
+
+
+def deviance_explained(rates: Rates, predictor: Array) -> float:
+    """D squared. If y is constant, it is 1 for a perfect fit and 0 otherwise, like R squared."""
+    if not np.ptp(rates.y):
+        return float(np.allclose(rates.errors(predictor), 0, atol=1e-12 * rates.y[0]))
+    flat = rates.family.link(np.full(len(rates.y), rates.overall))
+    return float(1 - rates.deviances(predictor).sum() / rates.deviances(flat).sum())

@@ -1,0 +1,192 @@
+"""The HP trend as a curve in continuous time (Djehiche, Marcus and Rahmania, 2011)."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from .._checks import check_choice, refuse_together
+from .._smoothing.hp_recipe import HPRecipe, count_rounds
+from .._solver.criteria.table import choose
+from .._solver.fitting.posterior import Mixture
+from .._solver.priors.interpolation import with_straight_ends
+from .._stored.state import public
+from .._time.axis import TimeAxis
+from .._typing import Array
+from .base import TrendRegressor, fitted_trend_of
+from .models import BOUNDARIES, Fit, HPModel, Observations, Parameters, WhittakerModel, posterior_at
+from .noise_search import check_noise_ar, times_needed, with_noise
+
+
+@public("skspline")
+class HPSplineTrend(TrendRegressor):
+    """The Hodrick-Prescott (HP) trend as a curve in continuous time, with bands and forecasts.
+
+    It is the HP trend at each time step, a cubic spline between them and a straight line beyond. X
+    holds the times, as numbers or dates, and any covariates; y is the series. A Series on its own
+    index can be fitted alone.
+
+    Parameters
+    ----------
+    lam : float or str, default="auto"
+        The penalty on the trend's second differences. Larger is smoother. "auto" is ``6.25 * f**4``
+        for a calendar with f observations a year, and 1600 without one. These estimate it from the
+        series: "reml" (restricted maximum likelihood), "gcv" and "loocv" (generalised and
+        leave-one-out cross-validation), "aic" and "bic" (information criteria), "vcurve" (which
+        tolerates a correlated cycle) and "ddr" (the noisy moment estimator of Dermoune, Djehiche
+        and Rahmania).
+    smoothness : float, optional
+        In place of `lam`, Guerrero's index ``1 - edf / n``, where edf is the effective number of
+        parameters and n that of observations. It runs from 0 (no smoothing) to ``1 - 2 / n``.
+    boundary : {"natural", "min_norm"}, default="natural"
+        The least curved spline through the trend, or that of Djehiche, Marcus and Rahmania (2011),
+        whose ends depend on the level of the data.
+    boost : int or "bic", default=1
+        The number of rounds. Each after the first filters the cycle again and adds what it finds to
+        the trend. "bic" stops by the information criterion of Phillips and Shi. Standard errors
+        stay those of one round.
+    time_column : int or str, default=0
+        The column of X that holds the time. The others are covariates, with linear effects. With
+        the default, a calendar in X's index is the time instead, unless the first column is a time
+        too.
+    step : float, str, offset or Timedelta, optional
+        The time that counts as one step, such as 0.5 or "MS". By default it is found from the
+        times.
+    noise_ar : int or "auto", default=0
+        The order of an autoregressive cycle for bands and forecasts to allow for; "auto" picks up
+        to 4 by AIC. The trend stays the same. It needs times on a regular grid.
+
+    Attributes
+    ----------
+    lam_ : float
+        The penalty in use.
+    lam_at_bound_ : bool
+        Whether a criterion was best at an edge of its search for `lam`.
+    criterion_curve_ : Series
+        The criterion at each `lam` of the search's grid; lower is better. It exists only if a
+        criterion chose `lam`.
+    sigma_ : float
+        The standard deviation of the cycle in the HP model, in the unit of y.
+    boost_ : int
+        The number of rounds.
+    noise_ar_ : ndarray
+        The cycle's autoregressive coefficients, from lag 1.
+    step_ : float, offset, Timedelta or str
+        The time step, as `step` would take it.
+    trend_ : ndarray of shape (n,)
+        The trend at the rows that were fitted.
+    cycle_ : ndarray of shape (n,)
+        The data less the trend and the covariates' effect; NaN where y is missing.
+    residuals_ : ndarray of shape (n,)
+        The same as `cycle_`.
+    spline_ : scipy.interpolate.BSpline
+        The trend as a function of numeric times, or of `to_steps` for dates.
+    coef_ : ndarray of shape (n_covariates,)
+        The effect of one unit of each covariate.
+    coef_std_ : ndarray of shape (n_covariates,)
+        The standard errors of `coef_`; infinite where the data can't tell an effect.
+    edf_ : float
+        The effective degrees of freedom: how many parameters the fit is worth.
+    smoothness_ : float
+        Guerrero's index, ``1 - edf_ / n`` for n observed rows.
+    loglike_ : float
+        The diffuse log-likelihood, which assumes nothing about the trend's start.
+    n_features_in_ : int
+        The number of columns of X in `fit`.
+    feature_names_in_ : ndarray of str
+        Their names, if all were strings.
+
+    References
+    ----------
+    Hodrick, R. J. and Prescott, E. C. (1997). Postwar U.S. business cycles: an empirical
+    investigation. Journal of Money, Credit and Banking, 29, 1-16.
+
+    Djehiche, B., Marcus, M. and Rahmania, N. (2011). On a graduation problem involving both the
+    Hodrick-Prescott filter and optimal spline smoothing. Far East Journal of Theoretical
+    Statistics, 36(1), 1-19.
+
+    Dermoune, A., Djehiche, B. and Rahmania, N. (2008). Consistent estimators of the smoothing
+    parameter in the Hodrick-Prescott filter. Journal of the Japan Statistical Society, 38(2),
+    225-241.
+
+    Phillips, P. C. B. and Shi, Z. (2021). Boosting: why you can use the HP filter. International
+    Economic Review, 62(2), 521-570.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skspline import HPSplineTrend
+    >>> from skspline.datasets import load_mexico_gdp
+    >>> gdp = np.log(load_mexico_gdp())
+    >>> model = HPSplineTrend().fit(gdp)
+    >>> (400 * model.trend(gdp.index[-1:], derivative=1)).round(1)  # percent a year
+    array([2.5])
+    """
+
+    def __init__(
+        self,
+        lam: float | str = "auto",
+        *,
+        smoothness: float | None = None,
+        boundary: str = "natural",
+        boost: int | str = 1,
+        time_column: int | str = 0,
+        step: Any = None,
+        noise_ar: int | str = 0,
+    ) -> None:
+        self.lam = lam
+        self.smoothness = smoothness
+        self.boundary = boundary
+        self.boost = boost
+        self.time_column = time_column
+        self.step = step
+        self.noise_ar = noise_ar
+
+    def _fit(self, rows: Observations, axis: TimeAxis) -> Fit:
+        recipe = HPRecipe.check(self.lam, self.smoothness, self.boost)
+        model = HPModel(check_choice(self.boundary, "boundary", BOUNDARIES), gridded=axis.gridded)
+        refuse_together("lam='ddr'", covariates=self.lam == "ddr" and len(rows.covariates))
+        n_lags = check_noise_ar(self.noise_ar)
+        data = rows.take(rows.seen)
+        self._require_times(data.steps, 3 + times_needed(n_lags))
+
+        regression = model.pose(data)
+        has_labels = not (axis.counts_from_zero and axis.gridded)
+        choice, _ = recipe.selection_for(axis.per_year, has_labels).resolve(regression)
+        mixture = Mixture((posterior_at(regression, choice.lams[0]),))
+        self.boost_ = count_rounds(
+            mixture.parts[0].without_covariates(), choice.lams, recipe.boost
+        ).item()
+        parameters = Parameters.of([replace(model, rounds=self.boost_)], mixture)
+        self.noise_ar_ = np.empty(0)
+        if n_lags:
+            # A criterion that took the cycle for white has misjudged the ratio of the variances.
+            ratio = choice.lams[0] if choice.scan is None and self.lam != "ddr" else None
+            white = WhittakerModel(2, gridded=axis.gridded)
+            noisy = with_noise(white, n_lags, data, ratio)
+            self.noise_ar_ = np.array(noisy.noise_ar)
+            parameters = parameters._replace(error_model=_settle(noisy, data, ratio))
+        return Fit(parameters, mixture, choice)
+
+    @property
+    def spline_(self) -> BSpline:
+        """The trend as a SciPy spline: in the unit of numeric times, or of `to_steps` for dates."""
+        trend = fitted_trend_of(self)
+        spline = with_straight_ends(trend.spline)
+        if trend.axis.kind != "numbers":
+            return spline
+        return BSpline(trend.axis.origin + trend.axis.step * spline.t, spline.c, 3)
+
+    @property
+    def cycle_(self) -> Array:
+        """The data less the trend and the covariates' effect, at the rows that were fitted."""
+        return self.residuals_
+
+
+def _settle(model: WhittakerModel, data: Observations, lam: float | None) -> Parameters:
+    """The model's parameters at `lam`, or else at the likeliest."""
+    regression = model.pose(data)
+    if lam is None:
+        lam = choose(regression, "reml").lams[0]
+    return Parameters.of([model], Mixture((posterior_at(regression, lam),)))

@@ -1,0 +1,372 @@
+"""The two coordinates in X, each placed on an even grid.
+
+Fitting a surface to the rows of a table, and the questions that the fit answers.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._checks import name_rows
+from .._solver.fitting.penalised_rates import FAMILIES, Family
+from .._solver.two_d.chain import Chain
+from .._solver.two_d.penalty import Cells, Penalty, is_determined, is_separated
+from .._solver.two_d.probes import values_at, variances_at
+from .._solver.two_d.reml import choose_lam, find_mode
+from .._time.axis import TimeAxis
+from .._time.grids import count_steps, on_grid
+from .._typing import Array, Index, Mask
+from .._warnings import FitWarning, InputWarning, warn
+
+MAX_CELLS = 50_000
+MAX_SIDE = 2_000
+MAX_BEYOND = 2_000  # steps past an edge
+_FINEST_DIVISOR = 200  # the most steps into which a common divisor may cut uneven coordinates
+_LABEL_DIGITS = 14
+_STRAY_SHARE = 0.25  # of the usual number of rows on a line of the grid
+_MOST_BINS = 30  # for coordinates that keep no grid
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """Cell i lies `first + i * stride` steps along `axis`."""
+
+    name: str
+    axis: TimeAxis
+    first: float
+    stride: float
+    size: int
+
+    @classmethod
+    def fit(cls, values: Any, name: str, seen: Mask) -> tuple["Coordinate", Array]:
+        """The grid that spans the `seen` rows, and every row's place on it."""
+        try:
+            axis, steps = TimeAxis.fit(values, _describe(name), None, seen)
+        except (TypeError, ValueError) as error:
+            if not any(isinstance(each, str | pd.Interval) for each in values):
+                raise
+            raise ValueError(
+                f"{error} Give groups such as '85+' or (60, 65] as numbers: their lower bounds or "
+                "midpoints."
+            ) from error
+        distinct = np.unique(steps[seen])
+        if axis.gridded:
+            first, stride = float(np.rint(distinct[0])), 1.0
+        else:
+            first, stride = float(distinct[0]), _stride(distinct - distinct[0])
+        places = count_steps(steps, first, stride)
+        coordinate = cls(name, axis, first, stride, int(np.rint(places[seen].max())) + 1)
+        if (moved := seen & (places != np.rint(places))).any():
+            warn(
+                InputWarning,
+                f"{_describe(name)} keeps no even grid, so rows {name_rows(moved)} were fitted at "
+                f"the nearest of {coordinate.size} even steps. Round it to the grid that you want.",
+            )
+        elif (strays := _off_coarser_grid(places, seen)).any():
+            warn(
+                InputWarning,
+                f"{_describe(name)} keeps a coarser grid but for rows {name_rows(strays)}, which "
+                f"make its step {coordinate.step()}. lam is per step: round or drop those rows.",
+            )
+        return coordinate, places
+
+    def places(self, values: Any) -> Array:
+        steps = self.axis.to_steps(values, _describe(self.name))
+        return self.within_reach(count_steps(steps, self.first, self.stride))
+
+    def within_reach(self, places: Array) -> Array:
+        if (far := (places < -MAX_BEYOND) | (places > self.size - 1 + MAX_BEYOND)).any():
+            raise ValueError(
+                f"{_describe(self.name)} is more than {MAX_BEYOND:,} steps beyond the fitted grid "
+                f"in rows {name_rows(far)}. Check its unit and the order of the columns."
+            )
+        return places
+
+    def labels(self) -> pd.Index:
+        steps = self.first + self.stride * np.arange(self.size)
+        labels = self.axis.from_steps(steps)
+        if labels.dtype.kind == "f":  # as they were written, without the grid's rounding errors
+            decimals = _LABEL_DIGITS - int(np.ceil(np.log10(np.abs(labels).max())))
+            labels = pd.Index(labels.to_numpy().round(decimals))
+        return labels.rename(self.name)
+
+    def step(self) -> Any:
+        step = float(f"{self.axis.step * self.stride:.{_LABEL_DIGITS}g}")
+        return replace(self.axis, step=step).describe_step()
+
+    def to_state(self) -> dict[str, Any]:
+        return vars(self) | {"axis": self.axis.to_state()}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Coordinate":
+        return replace(cls(**state), axis=TimeAxis.from_state(state["axis"]))
+
+
+def _describe(name: str) -> str:
+    return f"X's column {name!r}"
+
+
+def _stride(offsets: Array) -> float:
+    """The greatest common divisor of uneven coordinates; failing that, the width of a bin."""
+    span = float(offsets[-1])
+    if not span:
+        return 1.0
+    for count in range(len(offsets) - 1, _FINEST_DIVISOR + 1):
+        if on_grid(count_steps(offsets, 0.0, span / count)):
+            return span / count
+    return span / (min(len(offsets), _MOST_BINS) - 1)
+
+
+def _off_coarser_grid(places: Array, seen: Mask) -> Mask:
+    """The few rows that lie between the steps which all well-filled lines keep."""
+    lines, counts = np.unique(np.rint(places[seen]).astype(int), return_counts=True)
+    filled = lines[counts > _STRAY_SHARE * np.median(counts)]
+    if len(filled) < 3:
+        return np.zeros_like(seen)
+    return seen & ((places - filled[0]) % np.gcd.reduce(np.diff(filled)) != 0)
+
+
+def check_size(coordinates: list[Coordinate]) -> None:
+    for each in coordinates:
+        if each.size == 1:
+            raise ValueError(
+                f"{_describe(each.name)} has one value in all observed rows, but one sample of a "
+                "coordinate makes no surface. Use WhittakerRegressor along the other."
+            )
+    first, second = coordinates
+    if first.size * second.size > MAX_CELLS or max(first.size, second.size) > MAX_SIDE:
+        raise ValueError(
+            f"X spans a grid of {first.size:,} x {second.size:,} cells, holes included; the limit "
+            f"is {MAX_CELLS:,} cells and {MAX_SIDE:,} along one coordinate. Look for a stray "
+            "value, round X to coarser steps, or smooth the table at a given lam with "
+            "whittaker_smooth(table, lam, axis=(0, 1))."
+        )
+
+
+def nearest_cells(places: Array, shape: tuple[int, ...]) -> Index:
+    """The flat positions of places (2, n) that lie on the table."""
+    down, across = np.rint(places).astype(np.intp)
+    return down * shape[1] + across
+
+
+_TOLERATED_ERROR = 1e-6  # of the variances, on average and in proportion
+
+
+class Options(NamedTuple):
+    lam: Array  # of each coordinate; NaN where REML is to choose it
+    order: tuple[int, ...]
+    family: str
+
+
+class Rows(NamedTuple):
+    places: Array  # (coordinate, row), in steps from the first cell
+    y: Array  # NaN where it is missing or has no weight
+    weights: Array
+
+    def pool(self, shape: tuple[int, ...]) -> Cells:
+        seen = ~np.isnan(self.y)
+        cell = nearest_cells(self.places[:, seen], shape)
+        return Cells.pool(shape, cell, self.y[seen], self.weights[seen])
+
+
+def _turn(shape: tuple[int, ...]) -> slice:
+    """Takes a pair to the solver's order of axes, the longer first, or back."""
+    return slice(None, None, 1 if shape[0] >= shape[1] else -1)
+
+
+def _turned(table: Array, turn: slice) -> Array:
+    return np.ascontiguousarray(table.transpose((0, 1)[turn]))
+
+
+@dataclass(frozen=True)
+class FittedSurface:
+    """Its tables and pairs are in the order of X's columns."""
+
+    coordinates: list[Coordinate]
+    rows: Rows
+    options: Options  # with the lam that was chosen
+    at_bound: Mask
+    table: Array  # on the link scale
+    weights: Array  # at which the system was factored
+    variances: Array  # in units of the dispersion
+    sigma: float
+
+    @property
+    def family(self) -> Family | None:
+        return FAMILIES.get(self.options.family)
+
+    @property
+    def _penalty(self) -> Penalty:
+        turn = _turn(self.table.shape)
+        return Penalty(self.table.shape[turn], self.options.order[turn], self.options.lam[turn])
+
+    def edf(self) -> float:
+        return float(np.vdot(self.weights, self.variances))
+
+    def trend(self, places: Array) -> Array:
+        turn = _turn(self.table.shape)
+        return values_at(_turned(self.table, turn), self._penalty, places[turn])
+
+    def std(self, places: Array) -> Array:
+        shape = self.table.shape
+        inside = (places >= 0) & (places < np.array(shape)[:, None])
+        at_cell = (inside & (places == np.rint(places))).all(axis=0)
+        variances = np.empty(len(at_cell))
+        variances[at_cell] = self.variances.flat[nearest_cells(places[:, at_cell], shape)]
+        if not at_cell.all():
+            turn = _turn(shape)
+            chain = Chain(_turned(self.weights, turn), self._penalty)
+            variances[~at_cell] = variances_at(chain, places[turn][:, ~at_cell])
+        with np.errstate(invalid="ignore"):  # no noise, times no knowledge
+            return self.sigma * np.sqrt(variances)
+
+    def to_rates(self, eta: Array) -> Array:
+        with np.errstate(over="ignore"):  # the limit of a band, far from the data, may be inf
+            return eta if self.family is None else self.family.mean(eta)
+
+    def _residuals(self, y: Array, eta: Array, weights: Array) -> Array:
+        if self.family is None:
+            return y - eta
+        eta = np.where(np.isnan(y), 0, eta)
+        deviance = np.maximum(weights * self.family.deviance(y, eta), 0)
+        return np.sign(y - self.family.mean(eta)) * np.sqrt(deviance)
+
+    def residuals(self) -> Array:
+        places, y, weights = self.rows
+        return self._residuals(y, self.trend(np.where(np.isnan(y), 0, places)), weights)
+
+    def by_cell(self) -> pd.DataFrame:
+        cells = self.rows.pool(self.table.shape)
+        y = np.where(cells.seen, cells.y, np.nan)
+        residuals = self._residuals(y, self.table, cells.weights)
+        if self.family is None:
+            residuals *= np.sqrt(cells.weights) / (self.sigma or 1.0)
+        columns = {
+            "y": y,
+            "weight": cells.weights,
+            "fitted": self.to_rates(self.table),
+            "trend": self.table,
+            "std": self.sigma * np.sqrt(self.variances),
+            "residual": residuals,
+        }
+        index = pd.MultiIndex.from_product([each.labels() for each in self.coordinates])
+        return pd.DataFrame({name: table.ravel() for name, table in columns.items()}, index)
+
+    def to_state(self) -> dict[str, Any]:
+        return vars(self) | {
+            "coordinates": [each.to_state() for each in self.coordinates],
+            "rows": self.rows._asdict(),
+            "options": self.options._asdict(),
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "FittedSurface":
+        return replace(
+            cls(**state),
+            coordinates=[Coordinate.from_state(each) for each in state["coordinates"]],
+            rows=Rows(**state["rows"]),
+            options=Options(**state["options"]),
+        )
+
+
+def fit_surface(coordinates: list[Coordinate], rows: Rows, options: Options) -> FittedSurface:
+    shape = tuple(each.size for each in coordinates)
+    # Along `order` cells or fewer there is no difference to penalise, and so no lam to choose.
+    unpenalised = np.less_equal(shape, options.order)
+    options = options._replace(
+        lam=np.where(unpenalised & np.isnan(options.lam), np.inf, options.lam),
+        order=tuple(map(min, options.order, shape)),
+    )
+    turn = _turn(shape)
+    names = np.array([each.name for each in coordinates])[turn]
+    cells = rows._replace(places=rows.places[turn]).pool(shape[turn])
+    family = FAMILIES.get(options.family)
+    free = np.isnan(options.lam[turn])
+    penalty = Penalty(shape[turn], options.order[turn], np.where(free, 1.0, options.lam[turn]))
+    _check_solvable(cells, penalty, family, options)
+
+    at_bound = np.zeros(2, bool)
+    try:
+        if free.any():
+            penalty, at_bound = _choose(cells, penalty, family, free, names)
+        mode = find_mode(cells, penalty, family)
+    except np.linalg.LinAlgError as error:
+        raise ValueError(
+            f"{error} Beside these weights, lam is too small to hold the cells that have little "
+            "data or no events. Give a larger lam, or a lower order."
+        ) from error
+
+    # The system times its inverse has a known trace, so what is missing from it is rounding.
+    spread = mode.chain.spread()
+    trace = np.vdot(mode.weights, spread.variances) + spread.traces.sum()
+    if (lost := abs(trace / cells.y.size - 1)) > _TOLERATED_ERROR:
+        warn(
+            FitWarning,
+            f"Rounding has changed the surface's variances by about {lost:.0e} of their size, as "
+            "lam is tiny beside the largest weights. Give a larger lam.",
+        )
+    dof = cells.n_rows - penalty.nullity
+    sigma = float(np.sqrt(mode.objective / dof)) if dof else np.nan
+    return FittedSurface(
+        coordinates,
+        rows,
+        options._replace(lam=penalty.lam[turn].copy()),
+        at_bound[turn].copy(),
+        table=_turned(mode.table.values, turn),
+        weights=_turned(mode.weights, turn),
+        variances=_turned(np.maximum(spread.variances, 0), turn),
+        sigma=sigma if family is None else 1.0,
+    )
+
+
+def _check_solvable(
+    cells: Cells, penalty: Penalty, family: Family | None, options: Options
+) -> None:
+    remedy = "a lower order" if penalty.lam.all() else "a positive lam"
+    if not is_determined(cells, penalty):
+        raise ValueError(
+            f"The {cells.seen.sum()} observed cells are too few, or too nearly in line, to settle "
+            f"what a penalty of order={options.order} leaves free. Give {remedy}, or more cells."
+        )
+    if np.isnan(options.lam).any() and cells.n_rows <= penalty.nullity:
+        raise ValueError(
+            f"lam='reml' needs more than {penalty.nullity} observations with these settings, but "
+            f"y has {cells.n_rows}. Give lam as a number, or {remedy}."
+        )
+    if family is None:
+        return
+    if not 0 < cells.mean < family.highest:
+        raise ValueError(
+            f"Every observed rate is {cells.mean:g}, so the surface of family={family.name!r} is "
+            "infinite on the link scale. There is nothing to smooth."
+        )
+    if is_separated(cells, penalty, family):
+        raise ValueError(
+            "The cells with events lie so far to one side of those without that the surface of "
+            f"family={family.name!r} is infinite on the link scale. Give {remedy}."
+        )
+
+
+def _choose(
+    cells: Cells, penalty: Penalty, family: Family | None, free: Mask, names: np.ndarray
+) -> tuple[Penalty, Mask]:
+    """The penalty that REML prefers, and which lam are at an end of their range."""
+    choice = choose_lam(cells, penalty, family, free)
+    if not choice.converged:
+        warn(FitWarning, "The search for lam did not converge. Give lam as a pair of numbers.")
+    if choice.at_lowest.any() and family is not None:
+        warn(
+            FitWarning,
+            f"REML chose the smallest lam that it tries for {names[choice.at_lowest].tolist()}. "
+            "The events are too few, or too sharply bunched, to choose it, and the surface and its "
+            "bands mean little. Give lam for both coordinates: inf fits a polynomial.",
+        )
+    elif choice.at_lowest.any():
+        warn(
+            FitWarning,
+            f"REML chose the smallest lam that it tries for {names[choice.at_lowest].tolist()}, so "
+            "next to nothing is smoothed that way. Give that lam as a number to smooth more.",
+        )
+    return penalty._replace(lam=choice.lam), choice.at_lowest | (free & np.isinf(choice.lam))

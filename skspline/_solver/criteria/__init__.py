@@ -1,0 +1,1 @@
+"""The criteria for lam, and the search for their minimum."""

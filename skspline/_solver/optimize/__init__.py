@@ -1,0 +1,1 @@
+"""The search for all parameters other than lam."""

@@ -1,0 +1,1 @@
+"""Robust fits and baselines, by rounds of weighted fits."""

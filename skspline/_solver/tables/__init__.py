@@ -1,1 +1,0 @@
-"""Whittaker smoothing along both axes of a table, at given penalties."""

@@ -1,0 +1,1 @@
+"""Surfaces and images: a penalty along each of two axes."""

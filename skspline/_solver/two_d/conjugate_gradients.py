@@ -1,0 +1,197 @@
+"""Conjugate gradients for (W + P) z = W y, stopped by the error in z and not by the residual.
+
+The residual says little about a hole, where only the penalty holds the surface. The error is at
+most the preconditioned residual over the smallest eigenvalue of the preconditioned system, and
+the iteration's own coefficients estimate that. SciPy's `cg` offers neither this rule nor a product
+that follows from a recurrence, and it holds more copies of the table.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
+from scipy.linalg.blas import daxpy
+
+from ..._typing import Array
+from .eigenbasis import Eigenbasis, Penalty, smooth_evenly, strips
+
+TOLERANCE = 1e-10  # of the largest error, for data scaled into [-1, 1]
+_CONFIRMED = 1e-9  # the largest correction that a fresh residual may still call for
+_RESTARTS = 4
+_MOST_GROWTH = 1e8
+_MOST_CYCLES = 400
+
+
+def _add(target: Array, factor: float, table: Array) -> None:
+    """Without a temporary. Both are contiguous."""
+    daxpy(table.reshape(-1), target.reshape(-1), a=factor)
+
+
+def _largest(table: Array) -> float:
+    return float(max(table.max(), -table.min()))
+
+
+def _smallest_eigenvalue(steps: list[float], ratios: list[float]) -> float:
+    """Of the Lanczos matrix that the steps so far make."""
+    if not steps:
+        return 1.0
+    inverses, betas = 1 / np.array(steps), np.array(ratios[1 : len(steps)])
+    diagonal = inverses + np.r_[0, betas * inverses[:-1]]
+    beside = np.sqrt(betas) * inverses[:-1]
+    return float(eigvalsh_tridiagonal(diagonal, beside, select="i", select_range=(0, 0))[0])
+
+
+class DefectIteration:
+    """Preconditioned by the smoother at equal weights `level`, in at most `budget` solves.
+
+    In units of `level` the system is M + E, with M = I + P and the defect E = W - I. Each direction
+    is a sum of solves with M, so its product with M is the same sum of residuals, and P is never
+    applied. `floor` is a low estimate of the smallest eigenvalue, for slow modes that the data
+    hardly excite.
+    """
+
+    def __init__(
+        self,
+        weights: np.ndarray,
+        level: float,
+        penalty: Penalty,
+        basis: Eigenbasis,
+        floor: float,
+        budget: int,
+    ) -> None:
+        self.weights = weights
+        self.level = level
+        self.penalty = penalty.per(level)
+        self.basis = basis
+        self.floor = floor
+        self.budget = budget
+
+    def _smooth(self, table: Array, out: Array) -> None:
+        self.budget -= 1
+        smooth_evenly(table, self.penalty, self.basis, out)
+
+    def _defect(self, table: Array, out: Array) -> None:
+        np.multiply(self.weights, 1 / self.level, out=out, dtype=float)
+        out -= 1
+        out *= table
+
+    def solve(self, misfit: Callable[[Array], Array]) -> Array | None:
+        """None unless a fresh residual confirms the result. `misfit` gives W (y - z) for a z."""
+        surface = np.zeros(self.weights.shape)
+        while self.budget > 0:
+            # The solution is the fixed point of z -> smooth(z + W (y - z)).
+            change = misfit(surface)
+            change /= self.level
+            change += surface
+            self._smooth(change, change)
+            change -= surface
+            surface += change
+            size = _largest(change)
+            if size <= _CONFIRMED * self.floor:
+                return surface
+            residual = np.empty(surface.shape)
+            self._defect(change, residual)
+            residual *= -1
+            moved = self._descend(surface, residual, scratch=change)
+            if size + moved <= _CONFIRMED * max(_largest(surface), 1):
+                return surface
+            del change, residual  # before the next ones are made
+        return None
+
+    def _descend(self, surface: Array, residual: Array, scratch: Array) -> float:
+        """Improve `surface`. Return how far it moved, or inf if it stopped short."""
+        direction, image = np.zeros(surface.shape), np.zeros(surface.shape)
+        steps: list[float] = []
+        ratios: list[float] = []
+        previous, moved = np.inf, 0.0
+        # At a huge lam, the part of the residual that the smoother removes has no energy, and can
+        # grow unseen until its rounding errors swamp the rest. Starting afresh clears it.
+        too_large = _MOST_GROWTH * _largest(residual)
+        while self.budget > 0 and _largest(residual) <= too_large:
+            self._smooth(residual, scratch)
+            size = _largest(scratch)
+            if size <= TOLERANCE * self.floor:
+                self.floor = min(self.floor, _smallest_eigenvalue(steps, ratios))
+                if size <= TOLERANCE * self.floor:
+                    return moved
+            energy = float(np.vdot(residual, scratch))
+            ratios.append(energy / previous)
+            previous = energy
+            direction *= ratios[-1]
+            direction += scratch
+            image *= ratios[-1]  # M @ direction
+            image += residual
+
+            self._defect(direction, scratch)
+            scratch += image
+            curvature = float(np.vdot(direction, scratch))
+            if not (curvature > 0 and energy > 0):
+                break
+            steps.append(energy / curvature)
+            _add(surface, steps[-1], direction)
+            _add(residual, -steps[-1], scratch)
+            moved += steps[-1] * _largest(direction)
+        return np.inf
+
+
+def refine(
+    misfit: Callable[[Array], Array],
+    weights: np.ndarray,
+    penalty: Penalty,
+    precondition: Callable[[Array], Array],
+) -> Array | None:
+    """Solve with a rough inverse, until a fresh residual confirms the result. None if none does.
+
+    `misfit` gives W (y - z) for a surface z.
+    """
+    surface = np.zeros(weights.shape)
+    negative = Penalty((-penalty.lams[0], -penalty.lams[1]), penalty.orders)
+    floor = 1.0
+    for _ in range(_RESTARTS):
+        residual = misfit(surface)
+        negative.add_product(surface, residual)
+        moved, floor = _descend(surface, residual, weights, penalty, precondition, floor)
+        if not moved < np.inf:
+            return None
+        if moved <= _CONFIRMED * max(_largest(surface), 1):
+            return surface
+    return None
+
+
+def _descend(
+    surface: Array,
+    residual: Array,
+    weights: np.ndarray,
+    penalty: Penalty,
+    precondition: Callable[[Array], Array],
+    floor: float,
+) -> tuple[float, float]:
+    """Improve `surface`. Return how far it moved, inf on failure, and the smallest eigenvalue."""
+    direction = np.zeros(surface.shape)
+    steps: list[float] = []
+    ratios: list[float] = []
+    previous, moved = np.inf, 0.0
+    for _ in range(_MOST_CYCLES):
+        scratch = precondition(residual)
+        floor = min(floor, _smallest_eigenvalue(steps, ratios))
+        size = _largest(scratch)
+        if size == 0 or steps and size <= TOLERANCE * floor * max(_largest(surface), 1):
+            return moved, floor
+        energy = float(np.vdot(residual, scratch))
+        ratios.append(energy / previous)
+        previous = energy
+        direction *= ratios[-1]
+        direction += scratch
+
+        for part in strips(surface.shape):
+            np.multiply(weights[part], direction[part], out=scratch[part])
+        penalty.add_product(direction, scratch)
+        curvature = float(np.vdot(direction, scratch))
+        if not (curvature > 0 and energy > 0):
+            break
+        steps.append(energy / curvature)
+        _add(surface, steps[-1], direction)
+        _add(residual, -steps[-1], scratch)
+        moved += steps[-1] * _largest(direction)
+        del scratch  # before the next one is made
+    return np.inf, floor

@@ -1,0 +1,268 @@
+"""The surface of least penalised deviance at a given pair of lam.
+
+Choosing either lam, or both, by restricted maximum likelihood.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize, root
+
+from ..._typing import Array, Mask
+from ..fitting.penalised_rates import Family
+from .chain import Chain, Table
+from .penalty import Cells, Penalty
+
+_MAX_ITERATIONS = 200
+_MAX_HALVINGS = 60
+_CONVERGED = 1e-9  # the largest change, relative to 1 + the size of the linear predictor
+_NEARLY = 1e-6  # below this, a change that no longer shrinks is rounding
+_SLACK = 1e-12  # of the objective, relative to the expected number of events
+
+
+class NoConvergence(np.linalg.LinAlgError):
+    pass
+
+
+class Mode(NamedTuple):
+    table: Table  # on the link scale
+    weights: Array  # the curvature of minus the log-likelihood
+    chain: Chain  # factored at those weights
+    objective: float  # deviance plus penalty
+
+
+def find_mode(
+    cells: Cells, penalty: Penalty, family: Family | None, guess: Array | None = None
+) -> Mode:
+    """Without a `family` the noise is Gaussian. A `guess` is on the link scale."""
+    if family is None:
+        return _least_squares(cells, penalty)
+    return _newton(cells, penalty, family, first_guess(cells, family) if guess is None else guess)
+
+
+def _cost(table: Table, penalty: Penalty) -> float:
+    return float(penalty.finite @ table.roughness_with(table))
+
+
+def _least_squares(cells: Cells, penalty: Penalty) -> Mode:
+    chain = Chain(cells.weights, penalty)
+    level = cells.mean  # costs no penalty, and would cost digits
+    centred = cells.y - level
+    table = chain.solve(cells.weights * centred)
+    squares = cells.within + float((cells.weights * (centred - table.values) ** 2).sum())
+    table = table._replace(values=table.values + level)
+    return Mode(table, cells.weights, chain, squares + _cost(table, penalty))
+
+
+def first_guess(cells: Cells, family: Family) -> Array:
+    """Each rate, drawn toward the overall one by half an event, or half a trial without one."""
+    overall = cells.mean
+    prior_exposure = 0.5 / family.variance(family.link(np.array(overall)))
+    events = cells.weights * cells.y + prior_exposure * overall
+    return family.link(events / (cells.weights + prior_exposure))
+
+
+def working_weights(cells: Cells, family: Family, eta: Array) -> Array:
+    return cells.weights * family.variance(np.where(cells.seen, eta, 0))
+
+
+def _newton(cells: Cells, penalty: Penalty, family: Family, eta: Array) -> Mode:
+    """Iteratively reweighted least squares, with steps halved until they gain."""
+    seen = cells.seen
+
+    def objective(table: Table) -> float:
+        with np.errstate(over="ignore"):  # a step that overflows is halved like any other bad one
+            deviance = cells.weights[seen] @ family.deviance(cells.y[seen], table.values[seen])
+        return float(deviance) + _cost(table, penalty)
+
+    # The first step has to beat a level surface, whose penalty is known at any lam.
+    n, m = penalty.shape
+    level = family.link(np.full((n, m), cells.mean))
+    best = Table(level, np.zeros((n - penalty.order[0], m)), np.zeros((n, m)))
+    lowest = objective(best)
+    events = cells.mean * cells.weights.sum()
+    last_change = np.inf
+    for _ in range(_MAX_ITERATIONS):
+        weights = working_weights(cells, family, eta)
+        score = cells.weights * (cells.y - family.mean(np.where(seen, eta, 0)))
+        chain = Chain(weights, penalty)
+        table = chain.solve(weights * eta + score)
+        value = objective(table)
+        change = (np.abs(table.values - eta) / (1 + np.abs(eta)))[seen].max()
+        if change < _CONVERGED or last_change / 2 < change < _NEARLY:
+            return Mode(table, weights, chain, value)
+        for _ in range(_MAX_HALVINGS):
+            if value <= lowest + _SLACK * (events + abs(lowest)):
+                best, lowest = table, value
+                break
+            table = table.halfway_to(best)
+            value = objective(table)
+        eta = best.values
+        last_change = change
+    raise NoConvergence(f"Reweighting did not converge in {_MAX_ITERATIONS} iterations.")
+
+
+_LEAST_SMOOTHING = 1e-6  # lam, over a typical weight
+_MOST_SMOOTHING = 1e7  # lam times the least positive eigenvalue, over a typical weight
+_SCAN_POINTS = 6
+_TIE = 1e-7  # of the criterion: lam = inf wins if it is no worse than this
+_FLAT = 1e-3  # a slope of the criterion in log lam that counts as converged
+_ROUNDING = 1e-13  # of y: residuals below this are no evidence of noise
+
+
+class Criterion:
+    """Minus twice the log of the restricted likelihood, less a constant.
+
+    It is misfit + log |weights + penalty| - log |penalty|. For counts this is Laplace's
+    approximation and the misfit is the penalised deviance. For Gaussian noise of unknown variance
+    it is the logarithm of that, times the residual degrees of freedom.
+    """
+
+    def __init__(self, cells: Cells, penalty: Penalty, family: Family | None) -> None:
+        self._cells = cells
+        self._penalty = penalty
+        self._family = family
+        self._guess: Array | None = None
+        self._noise_floor = _ROUNDING**2 * float((cells.weights * cells.y**2).sum()) or 1.0
+
+    def _evaluate(self, lam: Array) -> tuple[Mode, float, float]:
+        """The mode, the criterion, and the misfit's slope in the penalised deviance."""
+        penalty = self._penalty._replace(lam=lam)
+        mode = find_mode(self._cells, penalty, self._family, self._guess)
+        self._guess = mode.table.values
+        determinants = mode.chain.log_determinant() - penalty.log_determinant()[0]
+        if self._family is not None:
+            return mode, mode.objective + determinants, 1.0
+        dof = self._cells.n_rows - penalty.nullity
+        if mode.objective < self._noise_floor:
+            return mode, dof * np.log(self._noise_floor) + determinants, 0.0
+        return mode, dof * np.log(mode.objective) + determinants, dof / mode.objective
+
+    def value(self, lam: Array) -> float:
+        """It is inf where the system can't be solved."""
+        try:
+            return self._evaluate(lam)[1]
+        except np.linalg.LinAlgError:
+            return np.inf
+
+    def with_slopes(self, lam: Array) -> tuple[float, Array]:
+        """The slopes are in log lam."""
+        mode, value, misfit_slope = self._evaluate(lam)
+        table, penalty = mode.table, mode.chain.penalty
+        spread = mode.chain.spread()
+        slopes = misfit_slope * penalty.finite * table.roughness_with(table)
+        slopes += spread.traces - penalty.log_determinant()[1]
+        if self._family is not None:
+            # The weights follow the mode, which moves by -inverse @ penalty @ mode.
+            weight_slopes = mode.weights
+            if self._family.name == "binomial":
+                weight_slopes = mode.weights * (1 - 2 * self._family.mean(table.values))
+            adjoint = mode.chain.solve(spread.variances * weight_slopes)
+            slopes -= penalty.finite * adjoint.roughness_with(table)
+        return value, slopes
+
+
+class Choice(NamedTuple):
+    lam: Array
+    at_lowest: Mask
+    converged: bool
+
+
+def choose_lam(cells: Cells, penalty: Penalty, family: Family | None, free: Mask) -> Choice:
+    """Search the `free` axes' lam. The others keep that of `penalty`, where these are positive."""
+    criterion = Criterion(cells, penalty, family)
+    low, high = _log_bounds(cells, penalty, family)
+    lam = _scan(criterion, penalty.lam, free, low, high)
+    lam = _descend(criterion, lam, free, low, high)
+
+    # The criterion levels out at both ends, so rounding decides how near a descent gets to them.
+    lowest = criterion.value(lam)
+    for moving in _directions(free):
+        # Until the first of them is at its bound; their ratio is still settled by the data.
+        limit = np.where(moving, lam * (np.exp(low[moving]) / lam[moving]).max(), lam)
+        if (value := criterion.value(limit)) <= lowest + _TIE:
+            lam, lowest = limit, value
+    for axis in np.flatnonzero(free):
+        limit = np.where(np.arange(2) == axis, np.inf, lam)
+        if criterion.value(limit) <= lowest + _TIE or lam[axis] >= np.exp(high[axis] - 1e-6):
+            lam = limit
+    at_lowest = free & (lam <= np.exp(low + 1e-6))
+    inside = free & ~at_lowest & np.isfinite(lam)
+    if not inside.any():
+        return Choice(lam, at_lowest, True)
+    lam, slope = _polish(criterion, lam, inside)
+    return Choice(lam, at_lowest, slope < _FLAT)
+
+
+def _log_bounds(cells: Cells, penalty: Penalty, family: Family | None) -> tuple[Array, Array]:
+    weights = cells.weights
+    if family is not None:
+        weights = working_weights(cells, family, first_guess(cells, family))
+    seen = weights[cells.seen]
+    # A few huge weights must not keep the search from the lam that suits the rest.
+    low = _LEAST_SMOOTHING * np.median(seen)
+    spectra = map(penalty.spectrum, (0, 1))
+    gentlest = np.array([each.min(where=each > 0, initial=1.0) for each in spectra])
+    return np.log([low, low]), np.log(_MOST_SMOOTHING * seen.mean() / gentlest)
+
+
+def _with(lam: Array, free: Mask, log_lam: Array) -> Array:
+    lam = lam.copy()
+    lam[free] = np.exp(log_lam)
+    return lam
+
+
+def _directions(free: Mask) -> tuple[Mask, ...]:
+    """Both lam together, and then each alone."""
+    return (free, *np.eye(2, dtype=bool)) if free.all() else (free,)
+
+
+def _scan(criterion: Criterion, lam: Array, free: Mask, low: Array, high: Array) -> Array:
+    """The best of a coarse walk over both lam together, and then over each alone.
+
+    It leaves out the ends of the range, where the criterion is too flat to descend.
+    """
+    levels = np.linspace(high - np.log(_MOST_SMOOTHING), low + np.log(1e4), _SCAN_POINTS)
+    lowest = np.inf
+    lam = _with(lam, free, levels[0, free])
+    for moving in _directions(free):
+        for trial in [_with(lam, moving, level[moving]) for level in levels]:
+            if (value := criterion.value(trial)) < lowest:
+                lam, lowest = trial, value
+    return lam
+
+
+def _descend(criterion: Criterion, lam: Array, free: Mask, low: Array, high: Array) -> Array:
+    start, slopes = criterion.with_slopes(lam)
+    scale = max(1.0, np.abs(slopes[free]).max())  # keeps the first step to a factor of e
+
+    def objective(log_lam: Array) -> tuple[float, Array]:
+        try:
+            value, slopes = criterion.with_slopes(_with(lam, free, log_lam))
+        except np.linalg.LinAlgError:  # worse than the start, so the line search backs off
+            return 1.0, np.zeros(len(log_lam))
+        return (value - start) / scale, slopes[free] / scale
+
+    found = minimize(
+        objective,
+        np.log(lam[free]),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=list(zip(low[free], high[free])),
+        options={"ftol": 1e-13, "gtol": 0.01 * _FLAT / scale, "maxfun": 200, "maxls": 10},
+    )
+    return _with(lam, free, found.x)
+
+
+def _polish(criterion: Criterion, lam: Array, free: Mask) -> tuple[Array, float]:
+    """The nearby root of the slopes, which outlast the values in rounding; and the slope left."""
+    start = np.log(lam[free])
+
+    def slopes(shift: Array) -> Array:
+        # The unknown is 1 at the start, since MINPACK's steps and tolerance are relative.
+        log_lam = start + np.clip(shift - 1, -1, 1)
+        return criterion.with_slopes(_with(lam, free, log_lam))[1][free]
+
+    options = {"xtol": 1e-8, "eps": 1e-8, "maxfev": 12}
+    found = root(slopes, np.ones(len(start)), options=options)
+    return _with(lam, free, start + np.clip(found.x - 1, -1, 1)), float(np.abs(found.fun).max())

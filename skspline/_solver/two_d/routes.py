@@ -1,0 +1,232 @@
+"""lam = inf down the columns: each is a polynomial, whose coefficients solve a banded system.
+
+The smooth of one table, by the route that its weights and penalties call for.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from threading import Lock
+
+import numpy as np
+from scipy import linalg, ndimage
+
+from ..._typing import Array, Mask
+from ..lam_limits import SMALLEST_LAM
+from ..priors.differences import Differences
+from ..sweeps.jobs import Jobs
+from .conjugate_gradients import TOLERANCE, DefectIteration, refine
+from .eigenbasis import (
+    Eigenbasis,
+    Penalty,
+    condition,
+    difference_matrix,
+    polynomials,
+    smooth_evenly,
+    strips,
+)
+from .multigrid import rough_inverse
+
+_REFINEMENTS = 10
+
+
+def smooth_rigid(weighted: Array, weights: np.ndarray, penalty: Penalty) -> Array | None:
+    """`weighted` is W y. None where the other lam is too large for a factor to be refined."""
+    (n_rows, n_columns), (count, order), lam = weights.shape, penalty.orders, penalty.lams[1]
+    basis = polynomials(np.arange(float(n_rows)), count)
+    blocks = np.einsum("ia,ib,ij->jab", basis, basis, weights)
+    root = difference_matrix(n_columns, order)
+    rough = root.T @ root
+    band = np.zeros((count * max(order, 1) + 1, n_columns, count))
+    for k in range(count):
+        band[k, :, : count - k] = np.diagonal(blocks, -k, 1, 2)
+    for k in range(order + 1):
+        band[k * count, : n_columns - k] += lam * rough.diagonal(k)[:, None]
+    try:
+        factor = linalg.cholesky_banded(band.reshape(len(band), -1), lower=True)
+    except linalg.LinAlgError:
+        return None
+
+    target = weighted.T @ basis
+    coefficients = np.zeros(target.shape)
+    for _ in range(_REFINEMENTS):
+        residual = target - np.einsum("jab,jb->ja", blocks, coefficients)
+        Penalty((-lam, 0.0), (order, 0)).add_product(coefficients, residual)
+        change = linalg.cho_solve_banded((factor, True), residual.ravel())
+        coefficients += change.reshape(target.shape)
+        if np.abs(change).max() <= TOLERANCE * np.abs(coefficients).max():
+            return basis @ coefficients.T
+    return None
+
+
+_SINGULAR = 1e-13  # the ratio of a Gram matrix's eigenvalues
+_VANISHING = 1e-20  # in units of the smallest weight: stands for lam = 0 on both axes
+_STIFFEST = 1e15  # penalty per weight, past which a factor of their sum has lost the weights
+_RIGID = 1e12  # the least penalty on a wave, per weight, past which only polynomials are left
+_WEAK = 0.1  # of the mean weight: cells below it count as holes in the choice of a route
+_QUICK_FLOOR = 1e-4  # above this smallest eigenvalue, the defect iteration is tried first
+_LOWEST_FLOOR = 1e-14  # below it, that iteration can't be trusted with the holes
+_QUICK_STEPS = 120
+_MOST_STEPS = 3000
+
+
+class NotConverged(ArithmeticError):
+    """No route reached its tolerance."""
+
+
+def _null_gram(weights: np.ndarray, down: Array, across: Array) -> Array:
+    """The eigenvalues of W on the products of two sets of columns."""
+    pairs = np.einsum("ja,jb->jab", across, across).reshape(len(across), -1)
+    by_row = np.vstack([weights[part] @ pairs for part in strips(weights.shape)])
+    size, count = down.shape[1] * across.shape[1], across.shape[1]
+    gram = np.einsum("ic,id,iab->cadb", down, down, by_row.reshape(-1, count, count))
+    return np.linalg.eigvalsh(gram.reshape(size, size))
+
+
+def _determines(observed: Mask, orders: tuple[int, int]) -> bool:
+    """Whether no polynomial that is free of penalty vanishes at all the observed cells."""
+    if 0 in orders:
+        return bool(observed.any())
+    rows, columns = np.flatnonzero(observed.any(axis=1)), np.flatnonzero(observed.any(axis=0))
+    if len(rows) < orders[0] or len(columns) < orders[1]:
+        return False
+    down, across = polynomials(rows, orders[0]), polynomials(columns, orders[1])
+    eigenvalues = _null_gram(observed[rows][:, columns], down, across)
+    return bool(eigenvalues[0] > _SINGULAR * eigenvalues[-1])
+
+
+def _eigenvalue_floor(weights: np.ndarray, level: float, penalty: Penalty) -> float:
+    """A low estimate of the least z'(W + P)z / z'(level + P)z, from the widest hole."""
+    weak = weights < _WEAK * level
+    floor = _WEAK
+    if weak.any():
+        # A surface can rise over `radius` cells from the data at about this cost.
+        radius = int(ndimage.distance_transform_cdt(weak).max())
+        for lam, order in zip(penalty.per(level).lams, penalty.orders):
+            floor = min(floor, lam / (radius + 1.0) ** (2 * order))
+    if 0 not in penalty.orders:
+        down, across = (
+            polynomials(np.arange(float(n)), order) for n, order in zip(weak.shape, penalty.orders)
+        )
+        floor = min(floor, _null_gram(weights, down, across)[0] / level)
+    return max(floor, float(weights.min()) / level)
+
+
+class TableSmoother:
+    """For tables of one shape, which share an eigenbasis of their first axis. Safe in threads."""
+
+    def __init__(self, shape: tuple[int, int], penalty: Penalty) -> None:
+        self.shape = shape
+        self.penalty = penalty
+        self.has_differences = [n > order for n, order in zip(shape, penalty.orders)]
+        self.penalised = [has and lam > 0 for has, lam in zip(self.has_differences, penalty.lams)]
+        self._basis: Eigenbasis | None = None
+        self._lock = Lock()
+
+    def _eigenbasis(self) -> Eigenbasis:
+        with self._lock:
+            if self._basis is None:
+                self._basis = Eigenbasis.of(self.shape[0], self.penalty.orders[0])
+            return self._basis
+
+    def smooth(self, values: np.ndarray, weights: np.ndarray | None) -> Array:
+        """Where too few points are observed, they are kept and the rest is NaN."""
+        observed = np.ascontiguousarray(~np.isnan(values))
+        if weights is not None:
+            observed &= weights > 0
+        if not any(self.penalised) and observed.all():
+            return values.astype(float)
+        # lam = 0 on both axes is the limit that keeps the data and fills the holes.
+        active = self.penalised if any(self.penalised) else self.has_differences
+        if not all(active) and any(active):
+            return self._smooth_lines(values, weights, observed, active.index(True))
+        if not any(active) or not (observed.all() or _determines(observed, self.penalty.orders)):
+            return np.where(observed, values, np.float64(np.nan))
+
+        if weights is not None:
+            weights = np.ascontiguousarray(np.where(observed, weights, 0))
+        return self._smooth_surface(values, observed if weights is None else weights, observed)
+
+    def _smooth_lines(
+        self, values: np.ndarray, weights: np.ndarray | None, observed: Mask, axis: int
+    ) -> Array:
+        """With a penalty along one axis only, each line is a series of its own."""
+        result = np.where(observed, values, np.float64(np.nan))
+        lines = np.moveaxis(result, axis, 1)
+        order, lam = self.penalty.orders[axis], max(self.penalty.lams[axis], SMALLEST_LAM)
+        prior = Differences(np.arange(float(lines.shape[1])), order)
+        enough = np.flatnonzero(observed.sum(axis=axis) >= max(order, 1))
+        for part in strips((len(enough), lines.shape[1])):
+            rows = enough[part]
+            own = None if weights is None else np.moveaxis(weights, axis, 1)[rows]
+            own = None if own is None else np.ascontiguousarray(own, float)
+            y = np.ascontiguousarray(lines[rows])
+            lines[rows] = prior.smooth(Jobs(y, own, np.arange(len(y)), np.full(len(y), lam)))
+        return result
+
+    def _smooth_surface(self, values: np.ndarray, weights: np.ndarray, observed: Mask) -> Array:
+        # Constants pass unchanged, so the tolerances can be relative to the data's range.
+        seen = values[observed]
+        low, high = float(seen.min()), float(seen.max())
+        del seen
+        centre = 0.0 if 0 in self.penalty.orders else (low + high) / 2
+        scale = max(high - centre, centre - low) or 1.0
+
+        def scaled() -> Array:
+            table = np.zeros(self.shape)
+            np.subtract(values, centre, out=table, where=observed, dtype=float)
+            table /= scale
+            return table
+
+        if weights.min() == weights.max():
+            basis = self._eigenbasis()
+            surface = scaled()
+            smooth_evenly(surface, self.penalty.per(float(weights.max())), basis, surface)
+        else:
+            surface = self._iterate(scaled, weights, observed)
+        surface *= scale
+        surface += centre
+        return surface
+
+    def _iterate(self, scaled: Callable[[], Array], weights: np.ndarray, observed: Mask) -> Array:
+        level = float(weights.mean(dtype=float))
+        penalty = self.penalty
+        if not any(self.penalised):
+            lam = _VANISHING * float(weights[observed].min())
+            penalty = Penalty((lam, lam), penalty.orders)
+        floor = _eigenvalue_floor(weights, level, penalty)
+
+        def misfit(surface: Array) -> Array:
+            table = scaled()
+            table -= surface
+            table *= weights
+            return table
+
+        def on_defect(budget: int) -> Array | None:
+            basis = self._eigenbasis()
+            return DefectIteration(weights, level, penalty, basis, floor, budget).solve(misfit)
+
+        def on_grids(direct: bool) -> Array | None:
+            inverse = rough_inverse(weights, penalty, direct)
+            return None if inverse is None else refine(misfit, weights, penalty, inverse)
+
+        def as_polynomials(axis: int) -> Array | None:
+            weighted = misfit(np.zeros(self.shape))
+            if axis == 0:
+                return smooth_rigid(weighted, weights, penalty)
+            turned = smooth_rigid(weighted.T, weights.T, penalty.transposed())
+            return None if turned is None else turned.T
+
+        can_factor = [lam * 4**order < _STIFFEST for lam, order in zip(*penalty.per(level))]
+        routes = [partial(on_defect, _QUICK_STEPS)] if floor > _QUICK_FLOOR else []
+        if all(can_factor):
+            routes += [partial(on_grids, False), partial(on_grids, True)]
+        for axis, (n, lam, order) in enumerate(zip(self.shape, *penalty)):
+            is_rigid = order > 0 and lam / condition(n, order) ** 2 > _RIGID * float(weights.max())
+            if is_rigid and can_factor[1 - axis]:
+                routes.append(partial(as_polynomials, axis))
+        if floor > _LOWEST_FLOOR:  # slow, but indifferent to a huge lam
+            routes.append(partial(on_defect, _MOST_STEPS))
+        for route in routes:
+            if (surface := route()) is not None:
+                return surface
+        raise NotConverged

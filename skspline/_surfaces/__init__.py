@@ -1,1 +1,0 @@
-"""WhittakerSurface: its grid, its fit and the estimator."""

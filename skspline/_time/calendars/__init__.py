@@ -1,0 +1,1 @@
+"""The rules of each calendar, and the one function that detects them."""

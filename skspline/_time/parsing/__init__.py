@@ -1,0 +1,1 @@
+"""Text, period labels and numeric codes in, and the same spelling out."""

@@ -1,0 +1,270 @@
+"""Years with a fraction, which is often rounded, and as uneven as the real months are.
+
+Numbers that are a calendar: years, and codes such as 196012 or 20190430.
+"""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.tseries import offsets
+
+from ..._checks import check_number, name_rows
+from ..._typing import Array, Index, Mask
+from ..grids import Grid, find_grid, sorted_distinct, strays_allowed
+from ..wall_time import (
+    DAY,
+    EPOCH_YEAR,
+    SECOND,
+    dates_from_days,
+    dates_from_months,
+    dates_from_weeks,
+    day_of_month,
+    day_of_year,
+    times_of_day,
+    wall,
+    weekday,
+)
+
+# The steps that a year may have, and how closely a gap must match one of them.
+_COUNTS_A_YEAR = np.array([1, 2, 3, 4, 6, 12, 23, 24, 26, 36, 46, 52, 73, 260, 365])
+_COUNT_TOLERANCE = 0.045
+# Days, weeks and fortnights don't divide a year, so their gap has to match more closely.
+_GAPS_OF_DAYS = np.array([1, 7, 14]) / 365.25
+_DAYS_TOLERANCE = 0.004
+_EXACT = 1e-6  # relative
+_ROUNDING = 0.25  # in steps: how far rounding or long months may move a time
+_NEAR_A_HALF = 0.07  # in steps
+_SINGLE_GAPS = (0.6, 1.6)  # over the lower quartile of the gaps: those that skip nothing
+
+
+def count_a_year(step: float) -> float | None:
+    """The round number of steps in a year, for a step in years."""
+    if step >= 1 - _COUNT_TOLERANCE:
+        return 1 / round(step) if abs(step - round(step)) <= _COUNT_TOLERANCE else None
+    nearest = _COUNTS_A_YEAR[np.abs(np.log(_COUNTS_A_YEAR * step)).argmin()]
+    return float(nearest) if abs(nearest * step - 1) <= _COUNT_TOLERANCE else None
+
+
+def is_round(step: float) -> bool:
+    """Whether a step is whole years, or exactly a usual part of one."""
+    count = count_a_year(step)
+    return count is not None and abs(count * step - 1) <= _EXACT
+
+
+def typical_gap(distinct: Array) -> float:
+    """The mean of the gaps that skip nothing, which evens out their rounding."""
+    gaps = np.diff(distinct)
+    shortest, longest = np.quantile(gaps, 0.25, method="lower") * np.array(_SINGLE_GAPS)
+    return float(gaps[(gaps > shortest) & (gaps < longest)].mean())
+
+
+def are_decimal_years(numbers: Array) -> bool:
+    """Whether numbers of the size of years keep a calendar, as a spectrum's wavenumbers don't."""
+    distinct = sorted_distinct(numbers)
+    grid = find_grid(distinct, with_strays=True)
+    if grid.is_kept and is_round(grid.step):
+        return True
+    gap = typical_gap(distinct)
+    gaps = np.diff(distinct)
+    if (np.abs(gap / _GAPS_OF_DAYS - 1) <= _DAYS_TOLERANCE).any():
+        misses = np.abs(gaps / gap - np.rint(gaps / gap))
+        return bool(np.count_nonzero(misses > _ROUNDING) <= strays_allowed(len(distinct)))
+    if np.ptp(gaps) <= _EXACT * gap:  # nothing was rounded, and still it is not round
+        return False
+    count = count_a_year(gap)
+    if count is None or _phase(distinct, count) * 2 % 1:
+        return False
+    return rounded_grid(distinct, count) is not None
+
+
+def _phase(years: Array, count: float) -> float:
+    """Where in their periods the times lie: just 0 or 1/2, if near their starts or middles."""
+    phase = float(np.angle(np.exp(2j * np.pi * count * years).mean()) / (2 * np.pi))
+    nearest_half = round(2 * phase) / 2
+    return nearest_half if abs(phase - nearest_half) < _NEAR_A_HALF else phase
+
+
+def rounded_grid(distinct: Array, count: float) -> tuple[Grid, float] | None:
+    """The grid of `count` steps a year, if all but a few strays are near it, and how near."""
+    phase = _phase(distinct, count)
+    steps = count * distinct - phase
+    nearest = np.rint(steps)
+    misses = np.abs(steps - nearest)
+    is_near = misses <= _ROUNDING
+    n_strays = len(distinct) - len(sorted_distinct(nearest[is_near]))
+    if n_strays > strays_allowed(len(distinct)):
+        return None
+    origin = (nearest[is_near][0] + phase) / count
+    slack = min(2 * misses[is_near].max(), _ROUNDING)  # with room for later times
+    return Grid(float(origin), 1 / count, True), float(slack)
+
+
+_USUAL_YEARS = (1700, 2150)  # numbers outside are more often row labels or measurements
+_YEARS_IN_A_RANGE = (1850, 2100)  # an unnamed RangeIndex is more often a slice of row labels
+_NAMED_YEARS = (500, 3000)
+_YEARS_WITH_HOURS = (1900, 2150)  # earlier ones are more often today's Unix time
+_YEAR_NAME = re.compile(r"years?|yr|fy|jahr|ann[eé]e|a[nñ]o|anno|jaar|år", re.IGNORECASE)
+_SINGLE_PRECISION = 0.02  # how far, in its last place, float32 may move a code such as 1990.01
+_PLACES_TO_SECONDS = 10  # MMDDhhmmss
+_THURSDAY = 3
+
+
+class _Code(NamedTuple):
+    places: int  # that follow the year
+    period: offsets.BaseOffset  # what its last place counts
+    years: tuple[int, int] = _USUAL_YEARS
+
+    @property
+    def months(self) -> int | None:
+        """In a period, if that is whole months."""
+        return self.period.n if isinstance(self.period, offsets.MonthBegin) else None
+
+
+# Numbers that fit several codes have the first.
+_WHOLE_CODES = {
+    "YYYYQ": _Code(1, offsets.MonthBegin(3)),
+    "YYYYS": _Code(1, offsets.MonthBegin(6)),
+    "YYYY0Q": _Code(2, offsets.MonthBegin(3)),
+    "YYYYMM": _Code(2, offsets.MonthBegin()),
+    "YYYYWW": _Code(2, offsets.Week()),
+    "YYYYDDD": _Code(3, offsets.Day()),
+    "YYYYMMDD": _Code(4, offsets.Day()),
+    "YYYYMMDDhh": _Code(6, offsets.Hour(), _YEARS_WITH_HOURS),
+    "YYYYMMDDhhmm": _Code(8, offsets.Minute(), _YEARS_WITH_HOURS),
+    "YYYYMMDDhhmmss": _Code(10, offsets.Second(), _YEARS_WITH_HOURS),
+}
+_DECIMAL_CODES = {
+    "YYYY.Q": _Code(1, offsets.MonthBegin(3)),
+    "YYYY.0Q": _Code(2, offsets.MonthBegin(3)),
+    "YYYY.MM": _Code(2, offsets.MonthBegin()),
+}
+_CODES = _WHOLE_CODES | _DECIMAL_CODES
+
+
+def names_years(name: Any) -> bool:
+    return isinstance(name, str) and bool(_YEAR_NAME.fullmatch(name.strip()))
+
+
+def find_code(numbers: Array, name: Any = None, is_range: bool = False) -> str | None:
+    """One of the codes, "years", or None for plain numbers. `name` is that of their column."""
+    first_year, last_year = _YEARS_IN_A_RANGE if is_range else _USUAL_YEARS
+    if names_years(name):
+        first_year, last_year = _NAMED_YEARS
+    if numbers[0] < first_year:
+        return None
+    lowest, highest = numbers.min(), numbers.max()
+    if lowest == highest:
+        return None
+    if first_year <= lowest and highest <= last_year:
+        if (numbers == np.rint(numbers)).all():
+            gaps = np.diff(np.unique(numbers))  # rounded wavelengths, for one, keep no grid
+            return "years" if names_years(name) or not (gaps % gaps.min()).any() else None
+        for code in _DECIMAL_CODES:
+            if _is_evident(numbers, code):
+                return code
+        return "years" if names_years(name) or are_decimal_years(numbers) else None
+    for code, (places, _, (first_year, last_year)) in _WHOLE_CODES.items():
+        in_range = first_year <= lowest // 10**places and highest // 10**places <= last_year
+        if in_range and _is_evident(numbers, code):
+            return code
+    return None
+
+
+def _is_evident(numbers: Array, code: str) -> bool:
+    """Whether all are valid and, for a short code that is easily met by chance, show a new year."""
+    if not _dates(numbers, code)[1].all():
+        return False
+    year, rest, _ = _split(numbers, code)
+    turns = bool(np.ptp(year) > 0 and np.ptp(rest) > 0)
+    if code in ("YYYYQ", "YYYY.Q"):  # 1 and 2 alone are half-years
+        return turns and bool(rest.max() > 2)
+    if code in ("YYYY0Q", "YYYY.0Q"):  # or else they are January to April, year after year
+        return turns and len(np.unique(rest)) == 4
+    if code == "YYYY.MM":  # 1990.04 and 1990.12 alone would be the middles of two months
+        return turns and len(np.unique(rest)) > 2
+    if code == "YYYYWW":  # unlike a count that skips ahead, they go on to the end of the year
+        return turns and bool(rest.max() >= 50)
+    return turns or code not in ("YYYYS", "YYYYDDD")
+
+
+def _split(numbers: Array, code: str) -> tuple[Index, Index, Mask]:
+    """The year, what follows it, and whether that is all there is."""
+    size = 10 ** _CODES[code].places
+    is_decimal = code in _DECIMAL_CODES
+    scaled = numbers * size if is_decimal else numbers
+    whole = np.rint(scaled)
+    year, rest = np.divmod(whole.astype(np.int64), size)
+    return year, rest, np.abs(scaled - whole) <= (_SINGLE_PRECISION if is_decimal else 0.0)
+
+
+def _dates(numbers: Array, code: str) -> tuple[np.ndarray, Mask]:
+    """The first moment of each period, and which of them exist."""
+    year, rest, is_whole = _split(numbers, code)
+    if months := _CODES[code].months:
+        dates, exist = dates_from_months(year, (rest - 1) * months + 1)
+    elif code == "YYYYWW":
+        dates, exist = dates_from_weeks(year, rest)
+    elif code == "YYYYDDD":
+        dates, exist = dates_from_days(year, rest)
+    else:
+        digits = rest * 10 ** (_PLACES_TO_SECONDS - _CODES[code].places)
+        month, day, hour, minute, second = (digits // 100**n % 100 for n in (4, 3, 2, 1, 0))
+        dates, exist = dates_from_months(year, month, day)
+        dates = dates + ((hour * 60 + minute) * 60 + second).astype("m8[s]")
+        exist &= (hour < 24) & (minute < 60) & (second < 60)
+    has_four_digits = (year >= 1000) & (year <= 9999)
+    return dates, exist & is_whole & has_four_digits
+
+
+def decode(numbers: Array, code: str, name: str) -> pd.DatetimeIndex:
+    """The first moment of each period."""
+    dates, exist = _dates(numbers, code)
+    if not exist.all():
+        raise ValueError(
+            f"The times are coded as {code}, but {name} has {numbers[~exist][0]:.14g} (rows "
+            f"{name_rows(~exist)}), which is none. To count on from a code, make it a PeriodIndex."
+        )
+    return pd.DatetimeIndex(dates.astype("M8[us]"))
+
+
+def encode(dates: pd.DatetimeIndex, code: str) -> pd.Index:
+    """By NumPy, since pandas swaps the warning filters for each field of the dates."""
+    places = _CODES[code].places
+    local = wall(dates)
+    if code == "YYYYWW":  # a week belongs to the year of its Thursday
+        local = local + (_THURSDAY - weekday(local)) * DAY
+    year, month = np.divmod(local.astype("M8[M]").astype(np.int64) + 12 * EPOCH_YEAR, 12)
+    if months := _CODES[code].months:
+        rest = month // months + 1
+    elif code == "YYYYWW":
+        rest = day_of_year(local) // 7 + 1
+    elif code == "YYYYDDD":
+        rest = day_of_year(local) + 1
+    else:
+        minutes, second = np.divmod(times_of_day(local) // SECOND, 60)
+        digits = month + 1
+        for field in (day_of_month(local) + 1, minutes // 60, minutes % 60, second):
+            digits = 100 * digits + field
+        rest = digits // 10 ** (_PLACES_TO_SECONDS - places)
+    whole = year * 10**places + rest
+    return pd.Index(whole / 10**places if code in _DECIMAL_CODES else whole)
+
+
+def offset_of(step: Any, code: str) -> offsets.BaseOffset:
+    """A numeric `step` as the code writes it: 1 is a month of 196012, and 100 a year."""
+    places, period, _ = _CODES[code]
+    size = check_number(step, "step", 0, np.inf, "()")
+    if code in _DECIMAL_CODES:
+        size = round(size * 10**places, places)
+    if size % 1:
+        raise ValueError(
+            f"The times are coded as {code}, and step={step!r} is no whole number of their "
+            "periods. Leave it out, or give a pandas frequency."
+        )
+    if size % 10**places == 0:
+        return pd.DateOffset(years=int(size) // 10**places)
+    if code == "YYYYMMDD" and size % 100 == 0:
+        return pd.DateOffset(months=int(size) // 100)
+    return period * int(size)

@@ -1,1 +1,0 @@
-"""The regressors and forecasters, over one `FittedTrend`."""

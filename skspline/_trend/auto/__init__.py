@@ -1,1 +1,0 @@
-"""AutoSplineForecaster: a weighted average of damped splines with seasons."""

@@ -1,0 +1,167 @@
+"""The kernels that only large jobs get: their precision, and that size changes no answer."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from twins import difference_matrix, relative_error, wavy, whittaker_80_digits
+
+from skspline import FitWarning, whittaker_smooth
+from skspline._smoothing import batch
+from skspline._solver.criteria.table import choose
+from skspline._solver.fitting import likelihood
+from skspline._solver.fitting.likelihood import Problem
+from skspline._solver.priors import differences
+from skspline._solver.priors.differences import Differences
+from skspline._solver.sweeps import fast_paths
+from skspline._solver.sweeps.jobs import Jobs
+
+LAMS = (1e-6, 1.0, 1600.0, 1e11, 1e16, 1e20)
+TOLERANCE = 1e-10
+
+
+def walks(rng, *shape):
+    return 100 + rng.normal(size=shape).cumsum(axis=-1)
+
+
+@pytest.fixture
+def tiled(monkeypatch):
+    """Send small batches the way of large ones, and list the types that arrive there."""
+    taken, in_tiles = [], fast_paths._in_tiles
+
+    def spy(out, y, *rest):
+        taken.append(y.dtype)
+        in_tiles(out, y, *rest)
+
+    monkeypatch.setattr(fast_paths, "_in_tiles", spy)
+    monkeypatch.setattr(fast_paths, "_WORTH_TILES", 0)
+    monkeypatch.setattr(batch, "SCRATCH", 1000)
+    return taken
+
+
+@pytest.mark.parametrize(("order", "axis", "complete"), [(2, 1, True), (6, 0, True), (3, 0, False)])
+def test_tiles_against_80_digits(rng, tiled, order, axis, complete):
+    Y, weights = walks(rng, 19, 403), np.ones(403)
+    if not complete:
+        weights = rng.uniform(0.1, 10, 403)
+        weights[:20] = 0
+        Y[:, 100:220] = Y[:, -15:] = np.nan
+    data = Y if axis else Y.T.copy()
+    for lam in LAMS:
+        found = whittaker_smooth(
+            data, lam, order=order, axis=axis, weights=None if complete else weights
+        )
+        exact = whittaker_80_digits(Y[-1], weights * ~np.isnan(Y[-1]), lam, order)
+        assert relative_error(np.moveaxis(found, axis, 1)[-1], exact) < TOLERANCE, lam
+    assert len(tiled) == len(LAMS)
+
+
+@pytest.mark.parametrize(("axis", "holes"), [(0, False), (0, True), (1, True)])
+def test_float32_is_rounded_only_once(rng, tiled, axis, holes):
+    """Also where neither the series nor the times fill whole tiles, and on two threads."""
+    for n_series, n, n_jobs in [(16, 64, 1), (131, 8, 1), (117, 9, 1), (37, 103, 2)]:
+        Y = walks(rng, n_series, n).astype(np.float32)
+        if holes:
+            Y[:, 2:][rng.random((n_series, n - 2)) < 0.2] = np.nan
+        tiled.clear()
+        found = whittaker_smooth(Y if axis else Y.T.copy(), 1600, axis=axis, n_jobs=n_jobs)
+        assert tiled == [np.float32] * n_jobs
+        assert found.dtype == np.float32
+        alone = np.array([whittaker_smooth(y.astype(float), 1600) for y in Y])
+        assert np.abs(np.moveaxis(found, axis, 1) / alone - 1).max() < 1.0001 * 2.0**-24
+
+
+def test_float32_cube_is_not_copied_and_keeps_its_lonely_points(rng):
+    cube = rng.normal(size=(60, 100, 101)).astype(np.float32)
+    cube[1:, 7, 9] = np.nan
+    with pytest.warns(FitWarning, match=r"\(7, 9\) stay NaN"):
+        whittaker_smooth(cube, 10, axis=0)  # compiles
+        tracemalloc.start()
+        found = whittaker_smooth(cube, 10, axis=0)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert peak < 1.2 * cube.nbytes
+    np.testing.assert_array_equal(found[:, 7, 9], cube[:, 7, 9])
+    np.testing.assert_allclose(found[:, -1, -1], whittaker_smooth(cube[:, -1, -1], 10), atol=1e-6)
+
+    cube[5, 5, 5] = -np.inf
+    with pytest.raises(ValueError, match="infinity"):
+        whittaker_smooth(cube, 10, axis=0)
+
+
+@pytest.mark.parametrize("lam", [1e-6, 1600.0])
+def test_tiled_windows_against_80_digits(rng, lam):
+    y = walks(rng, 12_011)
+    found = np.full(len(y), np.nan)
+    assert fast_paths._in_tiled_windows(y, lam, 2, found)
+    assert relative_error(found, whittaker_80_digits(y, np.ones(len(y)), lam, 2)) < TOLERANCE
+
+
+def test_very_long_series_agrees_with_the_plain_sweep(rng):
+    """Too stiff a curve has no windows, and a strided series no tiles."""
+    y = walks(rng, 1_100_001)
+    for data, lam in [(y, 1.0), (y, 1600.0), (y, 1e11), (y, 1e20), (y[::2], 1600.0)]:
+        prior = Differences(np.arange(float(len(data))), 2)
+        plain = Problem(prior, data[None]).trend(np.zeros(1, np.intp), np.array([lam]))
+        assert relative_error(whittaker_smooth(data, lam), plain) < TOLERANCE, lam
+
+
+def test_likelihood_of_one_long_series(rng, monkeypatch):
+    """Explicit weights of 1 take the plain sweep."""
+    monkeypatch.setattr(differences, "_VERY_LONG", 0)
+    y, prior = walks(rng, 1, 5000), Differences(np.arange(5000.0), 2)
+    for lams in (np.array(LAMS), np.array(LAMS[:3])):
+        series = np.zeros(len(lams), np.intp)
+        found = prior.likelihood(Jobs(y, None, series, lams, complete=True))
+        plain = prior.likelihood(Jobs(y, np.ones_like(y), series, lams))
+        np.testing.assert_allclose(found, plain, rtol=TOLERANCE)
+
+
+@pytest.mark.parametrize(("order", "uneven"), [(2, False), (3, True)])
+def test_sums_in_the_sweep_against_80_digits(rng, order, uneven):
+    n = 30
+    times = rng.uniform(0.5, 1.5, n).cumsum() if uneven else np.arange(float(n))
+    y, weights = walks(rng, n), rng.uniform(0.1, 10, n)
+    weights[:2] = weights[12:17] = 0
+    seen = np.flatnonzero(weights)
+    prior = Differences(times, order, uneven)
+    holed = np.where(weights > 0, y, np.nan)
+    for lam in LAMS[1:]:
+        jobs = Jobs(holed[None], weights[None], np.zeros(1, np.intp), np.array([lam]))
+
+        def fit(values, lam=lam):
+            return whittaker_80_digits(values, weights, lam, order, times if uneven else None)
+
+        squares = (weights * (y - fit(y)) ** 2)[seen]
+        leverages = np.array([fit(np.eye(n)[i])[i] for i in seen])
+        press = (squares / (1 - leverages) ** 2).sum()
+        np.testing.assert_allclose(
+            np.ravel(prior.misfit(jobs)[:2]), [squares.sum(), leverages.sum()], rtol=TOLERANCE
+        )
+        np.testing.assert_allclose(
+            np.ravel(prior.left_out(jobs)), [squares.sum(), press], rtol=TOLERANCE
+        )
+
+
+def test_misfit_near_interpolation(rng):
+    """There the misfit is a millionth of the penalised sum from which it is derived."""
+    y, lam = walks(rng, 60), 1e-6
+    D = difference_matrix(np.arange(60), 2)
+    residuals = lam * D.T @ D @ whittaker_80_digits(y, np.ones(60), lam, 2)
+    jobs = Jobs(y[None], None, np.zeros(1, np.intp), np.array([lam]))
+    (rss,), _, _ = Differences(np.arange(60.0), 2).misfit(jobs)
+    assert rss == pytest.approx(residuals @ residuals, rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize("criterion", ["gcv", "loocv", "aic", "bic"])
+def test_a_series_gets_the_same_lam_alone_and_in_a_batch(rng, criterion):
+    Y = np.array([wavy(rng, 230, noise) for noise in np.geomspace(1e-3, 10, 40)])
+    Y[::2][rng.random((20, 230)) < 0.1] = np.nan
+    Y[1] = 3 + 0.1 * np.arange(230)
+    Y[3] = 0.0
+    Y[5, 1:] = Y[7] = np.nan
+    Y[9] = wavy(rng, 230, noise=0)
+    assert Y[0].size < likelihood._WORTH_A_KERNEL <= Y.size
+    prior = Differences(np.arange(230.0), 2)
+    alone = [choose(Problem(prior, y[None]), criterion).lams[0] for y in Y]
+    np.testing.assert_allclose(choose(Problem(prior, Y), criterion).lams, alone, rtol=1e-5)
