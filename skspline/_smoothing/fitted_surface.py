@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import name_rows
-from .._solver.fitting.penalised_rates import FAMILIES, Family
+from .._solver.fitting.penalised_rates import FAMILIES, Family, Rates
 from .._solver.two_d.chain import Chain
 from .._solver.two_d.penalty import Cells, Penalty, is_determined, is_separated
 from .._solver.two_d.probes import values_at, variances_at
@@ -229,9 +229,7 @@ class FittedSurface:
     def _residuals(self, y: Array, eta: Array, weights: Array) -> Array:
         if self.family is None:
             return y - eta
-        eta = np.where(np.isnan(y), 0, eta)
-        deviance = np.maximum(weights * self.family.deviance(y, eta), 0)
-        return np.sign(y - self.family.mean(eta)) * np.sqrt(deviance)
+        return Rates(self.family, y, weights).residuals(np.where(np.isnan(y), 0, eta))
 
     def residuals(self) -> Array:
         places, y, weights = self.rows

@@ -15,6 +15,7 @@ from sklearn.utils.estimator_checks import estimator_checks_generator
 from surface_twin import Twin, penalties, reml_lam
 
 from skspline import FitWarning, InputWarning, WhittakerSurface
+from skspline._solver.fitting import penalised_rates
 from skspline._solver.two_d import reml
 from skspline.plotting import SurfaceDisplay
 
@@ -315,7 +316,7 @@ def test_no_failure_is_silent(rng, monkeypatch):
     monkeypatch.setattr(reml, "_descend", lambda criterion, lam, *bounds: lam / 5)
     with pytest.warns(FitWarning, match="did not converge"):
         WhittakerSurface(family="poisson").fit(X, y, w)
-    monkeypatch.setattr(reml, "_MAX_ITERATIONS", 2)
+    monkeypatch.setattr(penalised_rates, "_MAX_STEPS", 2)
     with pytest.raises(ValueError, match="did not converge"):
         WhittakerSurface(1, family="poisson").fit(X, y, w)
 

@@ -79,11 +79,10 @@ class RateFit:
         predictor, whose slope is minus the smooth of the working residuals, and the log of a
         weight counts by its leverage.
         """
-        family, predictor, working = self.rates.family, self.optimum.predictor, self.working
+        predictor, working = self.optimum.predictor, self.working
         residuals = with_values(working, working.y[0] - predictor, working.row_weights()[0])
         (predictor_slopes,) = -residuals.fitted(ONE_SERIES, np.array([self.lam]))
-        # The log of the variance has the slope 1 for Poisson rates, and 1 - 2 mean for shares.
-        log_weight_slopes = (1 - 2 * family.mean(predictor) / family.highest) * predictor_slopes
+        log_weight_slopes = self.rates.log_weight_slopes(predictor) * predictor_slopes
         at_fixed_weights = self.optimum.penalty + working.n_fixed - self.leverages.sum()
         return float(at_fixed_weights + self.leverages @ log_weight_slopes)
 

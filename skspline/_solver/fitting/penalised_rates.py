@@ -1,12 +1,11 @@
-"""Distributions of rates, each with its canonical link. A weight is the rate's exposure.
+"""Rates under a penalty, by Newton's method: each step is a weighted fit to working values.
 
-With a canonical link, the log-likelihood of a rate y at the linear predictor eta is
-exposure * (y * eta - cumulant(eta)), less a term in y alone. Its slope is exposure * (y - mean),
-and minus its curvature is exposure * variance.
+A rate's weight is its exposure, and its predictor eta is on the scale of the family's canonical
+link. The log-likelihood of a rate y is then exposure * (y * eta - cumulant(eta)), less a term in y
+alone. Its slope is exposure * (y - mean), and minus its curvature is exposure * variance.
 
-Rates under a penalty, by Newton's method: each step is a weighted fit to working values.
-
-The loop knows nothing of that fit but what a `Solve` returns, so the fit may have constraints.
+The loop knows nothing of the weighted fit but what a `Solve` returns, so that fit may be of a
+series, of a series with a shape, or of a surface.
 """
 
 from collections.abc import Callable
@@ -18,6 +17,16 @@ from scipy.special import expit, gammaln, log_expit, logit, xlogy
 
 from ..._typing import Array, Index
 from .covariates import Regression
+
+_MAX_STEPS = 200  # a predictor far above its optimum falls by only about 1 a step
+_MAX_HALVINGS = 60  # leave less of a step than a float can show
+_SETTLED = 1e-7  # a relative step this small leaves an error of about its square
+_STALLED = 1e-6  # below this, a relative step that no longer shrinks is rounding
+_ROUNDING = 1e-14  # of a sum, relative to the size of its terms
+_FARTHEST = 1e8  # that a working value may lie from the predictor, and keep half its digits
+_LIGHTEST = 1e-40  # working weight, relative to the heaviest; at 0 the row would be a hole
+
+ONE_SERIES: Index = np.zeros(1, np.intp)
 
 
 class Family(Protocol):
@@ -34,7 +43,7 @@ class Family(Protocol):
         """Twice the log-likelihood that eta loses against a perfect fit, per unit of exposure."""
 
 
-class Poisson:
+class _Poisson:
     name = "poisson"
     highest = np.inf
 
@@ -51,7 +60,7 @@ class Poisson:
         return 2 * (xlogy(y, y) - y * eta - y + np.exp(eta))
 
 
-class Binomial:
+class _Binomial:
     name = "binomial"
     highest = 1.0
 
@@ -70,17 +79,7 @@ class Binomial:
         return 2 * (events + others)
 
 
-FAMILIES: dict[str, Family] = {"poisson": Poisson(), "binomial": Binomial()}
-
-
-_MAX_STEPS = 200
-_MAX_HALVINGS = 60
-_SETTLED = 1e-7  # a relative step this small leaves an error of about its square
-_ROUNDING = 1e-14  # of a sum, relative to the size of its terms
-_FARTHEST = 1e8  # that a working value may lie from the predictor
-_LIGHTEST = 1e-40  # working weight, relative to the heaviest
-
-ONE_SERIES: Index = np.zeros(1, np.intp)
+FAMILIES: dict[str, Family] = {"poisson": _Poisson(), "binomial": _Binomial()}
 
 
 class Rates(NamedTuple):
@@ -94,10 +93,10 @@ class Rates(NamedTuple):
     def overall(self) -> float:
         return float(np.average(self.y, weights=self.exposure))
 
-    def crude_predictor(self) -> Array:
-        """Each row's own, kept finite by a tenth of an event's worth of the overall rate."""
+    def crude_predictor(self, added_events: float = 0.1) -> Array:
+        """Each row's own, kept finite by `added_events` events' worth of the overall rate."""
         overall = self.overall
-        added = 0.1 / self.family.variance(self.family.link(np.array(overall)))
+        added = added_events / self.family.variance(self.family.link(np.array(overall)))
         added = np.minimum(added, self.exposure.sum())
         own_share = self.exposure / (self.exposure + added)
         added_share = np.maximum(added / (self.exposure + added), _ROUNDING)
@@ -114,6 +113,15 @@ class Rates(NamedTuple):
     def deviances(self, predictor: Array) -> Array:
         with np.errstate(over="ignore"):
             return self.exposure * self.family.deviance(self.y, predictor)
+
+    def residuals(self, predictor: Array) -> Array:
+        """The signed roots of the deviances."""
+        sizes = np.sqrt(np.maximum(self.deviances(predictor), 0))
+        return np.copysign(sizes, self.errors(predictor))
+
+    def log_weight_slopes(self, predictor: Array) -> Array:
+        """Of the working weights, in the predictor: 1 for Poisson rates, 1 - 2 mean for shares."""
+        return 1 - 2 * self.family.mean(predictor) / self.family.highest
 
     def saturated_loglike(self) -> float:
         """The counts' log-likelihood under a perfect fit. They need not be whole."""
@@ -145,35 +153,40 @@ class Iterate(NamedTuple):
 Solve = Callable[[Array, Array], Iterate]
 
 
-def maximise_likelihood(rates: Rates, solve: Solve, guess: Array | None = None) -> Iterate | None:
+def maximise_likelihood(
+    rates: Rates, solve: Solve, guess: Array | None = None, tolerance: float = _SETTLED
+) -> Iterate | None:
     """The minimum of deviance plus penalty; None if the steps do not settle.
 
-    A constant must be free of the penalty, and meet any constraints. The `guess` need not.
+    It is what the last call of `solve` returned, at the weights of a predictor that is within
+    `tolerance` of it. A constant must be free of the penalty, and meet any constraints. The `guess`
+    need not.
     """
 
     def cost(iterate: Iterate) -> float:
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore"):  # a step that overflows is halved like any other bad one
             return float(rates.deviances(iterate.predictor).sum() + iterate.penalty)
 
-    flat = Iterate(rates.family.link(np.full(len(rates.y), rates.overall)), 0.0)
-    guessed = solve(*rates.linearised(rates.crude_predictor() if guess is None else guess))
-    current = min(flat, guessed, key=cost)
+    # The first step has to beat a constant, whose penalty is known at any lam.
+    best = Iterate(rates.family.link(np.full(len(rates.y), rates.overall)), 0.0)
+    lowest, last_change = cost(best), np.inf
+    predictor = rates.crude_predictor() if guess is None else guess
     for _ in range(_MAX_STEPS):
-        trial = solve(*rates.linearised(current.predictor))
-        size = 1 + np.abs(current.predictor)
-        if (np.abs(trial.predictor - current.predictor) <= _SETTLED * size).all():
+        trial = solve(*rates.linearised(predictor))
+        size = 1 + np.abs(predictor)
+        change = (np.abs(trial.predictor - predictor) / size).max()
+        if change <= tolerance or last_change / 2 < change < _STALLED:
             return trial
-        rounding = _ROUNDING * (rates.exposure * rates.y) @ size
-        acceptable = cost(current) * (1 + _SETTLED) + rounding
+        acceptable = lowest * (1 + _SETTLED) + _ROUNDING * (rates.exposure * rates.y) @ size
         for _ in range(_MAX_HALVINGS):
-            if cost(trial) <= acceptable:
+            if (lowest := cost(trial)) <= acceptable:
                 break
             # The penalty is convex, so its mean bounds it halfway. The bound still leads downhill.
-            halfway = (current.predictor + trial.predictor) / 2
-            trial = Iterate(halfway, (current.penalty + trial.penalty) / 2)
+            halfway = (best.predictor + trial.predictor) / 2
+            trial = Iterate(halfway, (best.penalty + trial.penalty) / 2)
         else:
             return None
-        current = trial
+        best, predictor, last_change = trial, trial.predictor, change
     return None
 
 

@@ -36,9 +36,6 @@ class Table(NamedTuple):
         """The inner product in each axis' penalty, at lam = 1."""
         return np.array([np.vdot(self.down, other.down), np.vdot(self.across, other.across)])
 
-    def halfway_to(self, other: "Table") -> "Table":
-        return Table(*((mine + theirs) / 2 for mine, theirs in zip(self, other)))
-
 
 class Spread(NamedTuple):
     variances: Array  # the diagonal of the system's inverse, as a table

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 
 from ..._typing import Array, Index, Mask
 from .. import dense
-from ..fitting.penalised_rates import Family
+from ..fitting.penalised_rates import Family, Rates
 from ..lam_limits import finite_lam
 
 
@@ -88,6 +88,10 @@ class Cells(NamedTuple):
     @property
     def mean(self) -> float:
         return float(np.average(self.y, weights=self.weights))
+
+    def rates(self, family: Family) -> Rates:
+        """Of the seen cells."""
+        return Rates(family, self.y[self.seen], self.weights[self.seen])
 
 
 def _polynomials(size: int, order: int) -> Array:

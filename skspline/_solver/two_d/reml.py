@@ -9,19 +9,13 @@ import numpy as np
 from scipy.optimize import minimize, root
 
 from ..._typing import Array, Mask
-from ..fitting.penalised_rates import Family
+from ..fitting.penalised_rates import Family, Iterate, maximise_likelihood
 from .chain import Chain, Table
 from .penalty import Cells, Penalty
 
-_MAX_ITERATIONS = 200
-_MAX_HALVINGS = 60
-_CONVERGED = 1e-9  # the largest change, relative to 1 + the size of the linear predictor
-_NEARLY = 1e-6  # below this, a change that no longer shrinks is rounding
-_SLACK = 1e-12  # of the objective, relative to the expected number of events
-
-
-class NoConvergence(np.linalg.LinAlgError):
-    pass
+# Of Newton's last step. The variances and the determinant are taken from that step's factor, so
+# they are off by as much as the step, where the surface is off by its square.
+_LAST_STEP = 1e-9
 
 
 class Mode(NamedTuple):
@@ -34,10 +28,10 @@ class Mode(NamedTuple):
 def find_mode(
     cells: Cells, penalty: Penalty, family: Family | None, guess: Array | None = None
 ) -> Mode:
-    """Without a `family` the noise is Gaussian. A `guess` is on the link scale."""
+    """Without a `family` the noise is Gaussian. A `guess` is a table on the link scale."""
     if family is None:
         return _least_squares(cells, penalty)
-    return _newton(cells, penalty, family, first_guess(cells, family) if guess is None else guess)
+    return _most_likely(cells, penalty, family, guess)
 
 
 def _cost(table: Table, penalty: Penalty) -> float:
@@ -54,52 +48,23 @@ def _least_squares(cells: Cells, penalty: Penalty) -> Mode:
     return Mode(table, cells.weights, chain, squares + _cost(table, penalty))
 
 
-def first_guess(cells: Cells, family: Family) -> Array:
-    """Each rate, drawn toward the overall one by half an event, or half a trial without one."""
-    overall = cells.mean
-    prior_exposure = 0.5 / family.variance(family.link(np.array(overall)))
-    events = cells.weights * cells.y + prior_exposure * overall
-    return family.link(events / (cells.weights + prior_exposure))
+def _most_likely(cells: Cells, penalty: Penalty, family: Family, guess: Array | None) -> Mode:
+    rates, seen = cells.rates(family), cells.seen
+    last: Mode
 
-
-def working_weights(cells: Cells, family: Family, eta: Array) -> Array:
-    return cells.weights * family.variance(np.where(cells.seen, eta, 0))
-
-
-def _newton(cells: Cells, penalty: Penalty, family: Family, eta: Array) -> Mode:
-    """Iteratively reweighted least squares, with steps halved until they gain."""
-    seen = cells.seen
-
-    def objective(table: Table) -> float:
-        with np.errstate(over="ignore"):  # a step that overflows is halved like any other bad one
-            deviance = cells.weights[seen] @ family.deviance(cells.y[seen], table.values[seen])
-        return float(deviance) + _cost(table, penalty)
-
-    # The first step has to beat a level surface, whose penalty is known at any lam.
-    n, m = penalty.shape
-    level = family.link(np.full((n, m), cells.mean))
-    best = Table(level, np.zeros((n - penalty.order[0], m)), np.zeros((n, m)))
-    lowest = objective(best)
-    events = cells.mean * cells.weights.sum()
-    last_change = np.inf
-    for _ in range(_MAX_ITERATIONS):
-        weights = working_weights(cells, family, eta)
-        score = cells.weights * (cells.y - family.mean(np.where(seen, eta, 0)))
+    def solve(values: Array, working_weights: Array) -> Iterate:
+        nonlocal last
+        weights, weighted = np.zeros(penalty.shape), np.zeros(penalty.shape)
+        weights[seen], weighted[seen] = working_weights, working_weights * values
         chain = Chain(weights, penalty)
-        table = chain.solve(weights * eta + score)
-        value = objective(table)
-        change = (np.abs(table.values - eta) / (1 + np.abs(eta)))[seen].max()
-        if change < _CONVERGED or last_change / 2 < change < _NEARLY:
-            return Mode(table, weights, chain, value)
-        for _ in range(_MAX_HALVINGS):
-            if value <= lowest + _SLACK * (events + abs(lowest)):
-                best, lowest = table, value
-                break
-            table = table.halfway_to(best)
-            value = objective(table)
-        eta = best.values
-        last_change = change
-    raise NoConvergence(f"Reweighting did not converge in {_MAX_ITERATIONS} iterations.")
+        table = chain.solve(weighted)
+        last = Mode(table, weights, chain, objective=np.nan)
+        return Iterate(table.values[seen], _cost(table, penalty))
+
+    optimum = maximise_likelihood(rates, solve, None if guess is None else guess[seen], _LAST_STEP)
+    if optimum is None:
+        raise np.linalg.LinAlgError("Reweighting did not converge.")
+    return last._replace(objective=rates.deviances(optimum.predictor).sum() + optimum.penalty)
 
 
 _LEAST_SMOOTHING = 1e-6  # lam, over a typical weight
@@ -154,9 +119,9 @@ class Criterion:
         slopes += spread.traces - penalty.log_determinant()[1]
         if self._family is not None:
             # The weights follow the mode, which moves by -inverse @ penalty @ mode.
-            weight_slopes = mode.weights
-            if self._family.name == "binomial":
-                weight_slopes = mode.weights * (1 - 2 * self._family.mean(table.values))
+            seen, rates = self._cells.seen, self._cells.rates(self._family)
+            weight_slopes = mode.weights.copy()
+            weight_slopes[seen] *= rates.log_weight_slopes(table.values[seen])
             adjoint = mode.chain.solve(spread.variances * weight_slopes)
             slopes -= penalty.finite * adjoint.roughness_with(table)
         return value, slopes
@@ -195,10 +160,10 @@ def choose_lam(cells: Cells, penalty: Penalty, family: Family | None, free: Mask
 
 
 def _log_bounds(cells: Cells, penalty: Penalty, family: Family | None) -> tuple[Array, Array]:
-    weights = cells.weights
+    seen = cells.weights[cells.seen]
     if family is not None:
-        weights = working_weights(cells, family, first_guess(cells, family))
-    seen = weights[cells.seen]
+        rates = cells.rates(family)
+        _, seen = rates.linearised(rates.crude_predictor(added_events=0.5))
     # A few huge weights must not keep the search from the lam that suits the rest.
     low = _LEAST_SMOOTHING * np.median(seen)
     spectra = map(penalty.spectrum, (0, 1))
