@@ -54,7 +54,8 @@ def check_counts(rates: Rates, regression: Regression, lam: float | None, seen: 
             f"Every observed y is {rates.overall:g}, so the trend of family={family.name!r} is "
             "infinite on the link scale. Pool these rows with others in which y varies."
         )
-    if (escaping := _escaping_rows(rates, regression)).any():
+    free = np.vstack([regression.at_rows(regression.prior.null_space()), regression.columns[:-1]])
+    if (escaping := escaping_rows(rates, free.T)).any():
         raise ValueError(
             f"family={family.name!r} has no finite fit: the covariates, or the polynomial that "
             f"the penalty leaves free, can fit y ever more closely in rows {rows(escaping)}, where "
@@ -71,14 +72,16 @@ def check_counts(rates: Rates, regression: Regression, lam: float | None, seen: 
             )
 
 
-def _escaping_rows(rates: Rates, regression: Regression) -> Mask:
-    """Those that an unpenalised direction takes toward their y of 0 or 1, moving no other row."""
+def escaping_rows(rates: Rates, free: Array) -> Mask:
+    """Those that an unpenalised direction takes toward their y of 0 or 1, moving no other row.
+
+    The likelihood rises for ever along it. The columns of `free` span the unpenalised predictors.
+    """
     outward = (rates.y == rates.family.highest).astype(float) - (rates.y == 0)
     nobody = np.zeros(len(outward), bool)
     if not outward.any():
         return nobody
-    free = np.vstack([regression.at_rows(regression.prior.null_space()), regression.columns[:-1]])
-    free = orth((free / np.linalg.norm(free, axis=1, keepdims=True)).T)
+    free = orth(free / np.linalg.norm(free, axis=0))
     if not outward.all():
         free = free @ null_space(np.linalg.qr(free[outward == 0], mode="r"), rcond=_NO_MOVE)
     if not free.shape[1]:

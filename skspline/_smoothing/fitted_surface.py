@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from .._checks import name_rows
+from .._diagnostics.rate_warnings import escaping_rows
 from .._solver.fitting.penalised_rates import FAMILIES, Family, Rates
 from .._solver.two_d.chain import Chain
-from .._solver.two_d.penalty import Cells, Penalty, is_determined, is_separated
+from .._solver.two_d.penalty import Penalty, settles_polynomials
 from .._solver.two_d.probes import values_at, variances_at
-from .._solver.two_d.reml import choose_lam, find_mode
+from .._solver.two_d.reml import Cells, choose_lam, find_mode
 from .._time.axis import TimeAxis
 from .._time.grids import count_steps, on_grid
 from .._typing import Array, Index, Mask
@@ -180,6 +181,11 @@ def _turned(table: Array, turn: slice) -> Array:
     return np.ascontiguousarray(table.transpose((0, 1)[turn]))
 
 
+def _turned_penalty(shape: tuple[int, ...], orders: tuple[int, ...], lams: Array) -> Penalty:
+    turn = _turn(shape)
+    return Penalty(shape[turn], orders[turn], tuple(lams[turn].tolist()))
+
+
 @dataclass(frozen=True)
 class FittedSurface:
     """Its tables and pairs are in the order of X's columns."""
@@ -199,8 +205,7 @@ class FittedSurface:
 
     @property
     def _penalty(self) -> Penalty:
-        turn = _turn(self.table.shape)
-        return Penalty(self.table.shape[turn], self.options.order[turn], self.options.lam[turn])
+        return _turned_penalty(self.table.shape, self.options.order, self.options.lam)
 
     def edf(self) -> float:
         return float(np.vdot(self.weights, self.variances))
@@ -282,7 +287,7 @@ def fit_surface(coordinates: list[Coordinate], rows: Rows, options: Options) -> 
     cells = rows._replace(places=rows.places[turn]).pool(shape[turn])
     family = FAMILIES.get(options.family)
     free = np.isnan(options.lam[turn])
-    penalty = Penalty(shape[turn], options.order[turn], np.where(free, 1.0, options.lam[turn]))
+    penalty = _turned_penalty(shape, options.order, np.where(free[turn], 1.0, options.lam))
     _check_solvable(cells, penalty, family, options)
 
     at_bound = np.zeros(2, bool)
@@ -310,7 +315,7 @@ def fit_surface(coordinates: list[Coordinate], rows: Rows, options: Options) -> 
     return FittedSurface(
         coordinates,
         rows,
-        options._replace(lam=penalty.lam[turn].copy()),
+        options._replace(lam=np.array(penalty.lams[turn])),
         at_bound[turn].copy(),
         table=_turned(mode.table.values, turn),
         weights=_turned(mode.weights, turn),
@@ -322,8 +327,8 @@ def fit_surface(coordinates: list[Coordinate], rows: Rows, options: Options) -> 
 def _check_solvable(
     cells: Cells, penalty: Penalty, family: Family | None, options: Options
 ) -> None:
-    remedy = "a lower order" if penalty.lam.all() else "a positive lam"
-    if not is_determined(cells, penalty):
+    remedy = "a lower order" if all(penalty.lams) else "a positive lam"
+    if not _is_determined(cells.seen, penalty):
         raise ValueError(
             f"The {cells.seen.sum()} observed cells are too few, or too nearly in line, to settle "
             f"what a penalty of order={options.order} leaves free. Give {remedy}, or more cells."
@@ -340,11 +345,38 @@ def _check_solvable(
             f"Every observed rate is {cells.mean:g}, so the surface of family={family.name!r} is "
             "infinite on the link scale. There is nothing to smooth."
         )
-    if is_separated(cells, penalty, family):
+    if _is_separated(cells, penalty, family):
         raise ValueError(
             "The cells with events lie so far to one side of those without that the surface of "
             f"family={family.name!r} is infinite on the link scale. Give {remedy}."
         )
+
+
+def _is_determined(seen: Mask, penalty: Penalty) -> bool:
+    """Whether the seen cells pin down all that the penalty leaves free."""
+    if all(penalty.lams):
+        return settles_polynomials(seen, penalty.orders)
+    if not any(penalty.lams):
+        return bool(seen.all())
+    along = int(penalty.lams[1] > 0)  # each line along this axis stands alone
+    return bool((seen.sum(axis=along) >= penalty.orders[along]).all())
+
+
+def _is_separated(cells: Cells, penalty: Penalty, family: Family) -> bool:
+    """Whether the likelihood rises for ever along some surface that costs no penalty."""
+    extreme = cells.seen & ((cells.y == 0) | (cells.y >= family.highest))
+    if not any(penalty.lams) or not extreme.any():
+        return bool(extreme.any())
+    if all(penalty.lams):
+        free = np.kron(penalty.polynomials(0), penalty.polynomials(1)).astype(float)
+        return bool(escaping_rows(cells.rates(family), free[cells.seen.ravel()]).any())
+    along = int(penalty.lams[1] > 0)
+    free = penalty.polynomials(along)
+    lines = zip(*(np.moveaxis(table, along, 1) for table in (cells.y, cells.weights, cells.seen)))
+    return any(
+        escaping_rows(Rates(family, y[seen], weights[seen]), free[seen]).any()
+        for y, weights, seen in lines
+    )
 
 
 def _choose(
@@ -367,4 +399,4 @@ def _choose(
             f"REML chose the smallest lam that it tries for {names[choice.at_lowest].tolist()}, so "
             "next to nothing is smoothed that way. Give that lam as a number to smooth more.",
         )
-    return penalty._replace(lam=choice.lam), choice.at_lowest | (free & np.isinf(choice.lam))
+    return penalty.at(choice.lam), choice.at_lowest | (free & np.isinf(choice.lam))

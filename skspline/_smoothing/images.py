@@ -19,7 +19,8 @@ from .._containers.batches import list_names
 from .._containers.images import Images, both, find_dims, read_images, read_labelled_images
 from .._containers.xarrays import is_dataset, is_xarray
 from .._limits import MAX_ORDER, check_memory
-from .._solver.two_d.eigenbasis import Penalty, condition
+from .._solver.two_d.eigenbasis import condition
+from .._solver.two_d.penalty import Penalty
 from .._solver.two_d.routes import NotConverged, TableSmoother
 from .._threads import map_in_threads
 from .._typing import Index
@@ -35,7 +36,8 @@ _COPIES = 15  # of an image, that the slowest route may hold
 class ImageSmoothing(NamedTuple):
     """Checked options."""
 
-    penalty: Penalty
+    lams: tuple[float, ...]
+    orders: tuple[int, ...]
     threads: int
     as_cycle: bool
 
@@ -53,10 +55,12 @@ class ImageSmoothing(NamedTuple):
                 f"With a pair of axes, lam must be a number or a pair of numbers, not {lam!r}. "
                 "WhittakerSurface chooses both by REML."
             )
-        down, across = (check_number(each, "lam", 0, np.inf) for each in lams)
-        first, second = (check_integer(d, "order", 0, MAX_ORDER) for d in both(order, "order"))
-        as_cycle = check_choice(component, "component", ("trend", "cycle")) == "cycle"
-        return cls(Penalty((down, across), (first, second)), count_threads(n_jobs), as_cycle)
+        return cls(
+            lams=tuple(check_number(each, "lam", 0, np.inf) for each in lams),
+            orders=tuple(check_integer(d, "order", 0, MAX_ORDER) for d in both(order, "order")),
+            as_cycle=check_choice(component, "component", ("trend", "cycle")) == "cycle",
+            threads=count_threads(n_jobs),
+        )
 
 
 class _Plan(NamedTuple):
@@ -64,7 +68,6 @@ class _Plan(NamedTuple):
 
     axes: tuple[int, ...]
     places: tuple[Index | None, ...]
-    shape: tuple[int, int]
     penalty: Penalty
     dtype: type
 
@@ -84,16 +87,10 @@ class _Plan(NamedTuple):
         at_once = min(smoothing.threads, images.data.size // (rows * columns) or 1)
         check_memory(_COPIES * rows * columns * at_once, what, remedy)
 
-        penalty = smoothing.penalty
+        penalty = Penalty((rows, columns), smoothing.orders, smoothing.lams)
         plans = [
-            cls(images.axes, images.places, (rows, columns), penalty, images.dtype),
-            cls(
-                images.axes[::-1],
-                images.places[::-1],
-                (columns, rows),
-                penalty.transposed(),
-                images.dtype,
-            ),
+            cls(images.axes, images.places, penalty, images.dtype),
+            cls(images.axes[::-1], images.places[::-1], penalty.transposed(), images.dtype),
         ]
         usable = [plan for plan in plans if plan.is_accurate]
         if not usable:
@@ -101,11 +98,11 @@ class _Plan(NamedTuple):
                 f"{what} is too large for order={penalty.orders}: the result would not be "
                 "accurate. Lower the order on the shorter axis."
             )
-        return min(usable, key=lambda plan: plan.shape[0])
+        return min(usable, key=lambda plan: plan.penalty.shape[0])
 
     @property
     def is_accurate(self) -> bool:
-        n, order = self.shape[0], self.penalty.orders[0]
+        n, order = self.penalty.shape[0], self.penalty.orders[0]
         needs_no_basis = 0 in self.penalty.lams
         return needs_no_basis or n <= MAX_SHORTER_SIDE and condition(n, order) <= _MAX_CONDITION
 
@@ -114,8 +111,8 @@ class _Plan(NamedTuple):
         """Where an image's values lie on the grid; None if they are the grid."""
         if all(places is None for places in self.places):
             return None
-        lines = (np.arange(n) if own is None else own for n, own in zip(self.shape, self.places))
-        return np.ix_(*lines)
+        axes = zip(self.penalty.shape, self.places)
+        return np.ix_(*(np.arange(n) if own is None else own for n, own in axes))
 
 
 def smooth_images(smoothing: ImageSmoothing, y: Any, request: Request, dim: Any) -> Any:
@@ -171,12 +168,12 @@ def _smooth_stack(
     """`in_part`, there are more images elsewhere, which one empty image must not lose."""
     stack = np.moveaxis(data, plan.axes, (-2, -1))
     weights = None if weights is None else np.moveaxis(weights, plan.axes, (-2, -1))
-    smoother, cells = TableSmoother(plan.shape, plan.penalty), plan.cells
+    smoother, cells = TableSmoother(plan.penalty), plan.cells
 
     def on_grid(image: np.ndarray, filler: float) -> np.ndarray:
         if cells is None:
             return image
-        grid = np.full(plan.shape, filler)
+        grid = np.full(plan.penalty.shape, filler)
         grid[cells] = image
         return grid
 
@@ -216,7 +213,7 @@ def _smooth_stack(
 def _report_undetermined(smoother: TableSmoother, images: list[Any], alone: bool) -> None:
     orders = smoother.penalty.orders
     who = "y stays" if images == [()] else f"Images {list_names(images)} stay"
-    if sum(smoother.penalised) == 1 and min(smoother.shape) > 1:
+    if sum(smoother.penalised) == 1 and min(smoother.penalty.shape) > 1:
         order = orders[smoother.penalised.index(True)]
         warn(
             FitWarning,
@@ -225,7 +222,7 @@ def _report_undetermined(smoother: TableSmoother, images: list[Any], alone: bool
             "together. Raise that lam or lower that order.",
         )
         return
-    needed = prod(min(max(order, 1), n) for order, n in zip(orders, smoother.shape))
+    needed = prod(min(max(order, 1), n) for order, n in zip(orders, smoother.penalty.shape))
     cause = (
         f"this order needs at least {needed} observed points, spread over rows and columns so "
         "that they determine the polynomials that it leaves free"

@@ -55,7 +55,7 @@ class Chain:
 
     def __init__(self, weights: Array, penalty: Penalty) -> None:
         n, m = weights.shape
-        p = penalty.order[0]
+        p = penalty.orders[0]
         self.penalty = penalty
         self._basis = penalty.basis(1)
         self._width = m

@@ -13,7 +13,8 @@ from scipy.linalg import eigvalsh_tridiagonal
 from scipy.linalg.blas import daxpy
 
 from ..._typing import Array
-from .eigenbasis import Eigenbasis, Penalty, smooth_evenly, strips
+from .eigenbasis import Eigenbasis, strips
+from .penalty import Penalty, smooth_evenly
 
 TOLERANCE = 1e-10  # of the largest error, for data scaled into [-1, 1]
 _CONFIRMED = 1e-9  # the largest correction that a fresh residual may still call for
@@ -145,11 +146,10 @@ def refine(
     `misfit` gives W (y - z) for a surface z.
     """
     surface = np.zeros(weights.shape)
-    negative = Penalty((-penalty.lams[0], -penalty.lams[1]), penalty.orders)
     floor = 1.0
     for _ in range(_RESTARTS):
         residual = misfit(surface)
-        negative.add_product(surface, residual)
+        penalty.add_product(surface, residual, sign=-1)
         moved, floor = _descend(surface, residual, weights, penalty, precondition, floor)
         if not moved < np.inf:
             return None

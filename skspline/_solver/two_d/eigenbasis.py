@@ -1,21 +1,18 @@
 """The eigenvectors of a difference penalty D'D, with its small eigenvalues relatively accurate.
 
-Equal weights: an eigenbasis down the columns leaves one series to sweep for each eigenvector.
+D'D is the same read backward, so each eigenvector is even or odd about the middle. Each kind comes
+from an SVD of half the size, and only half of each vector is kept and multiplied.
 """
 
 from collections.abc import Iterator
 from functools import lru_cache
-from math import comb, pi, sqrt
+from math import pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..._typing import Array
 from .. import dense
-from ..lam_limits import INFINITE_LAM, SMALLEST_LAM
-from ..priors.differences import Differences
-from ..sweeps.jobs import Jobs
 
 _STRIP = 2**16  # values: temporaries of this size stay in the processor's cache
 _SMALL = 1e-4  # of the largest singular value of D; below it, its SVD loses too many digits
@@ -29,11 +26,6 @@ def strips(shape: tuple[int, ...], least: int = 8) -> Iterator[slice]:
     return (slice(first, min(first + size, n_lines)) for first in range(0, n_lines, size))
 
 
-def difference_matrix(n: int, order: int) -> sparse.csr_array:
-    stencil = [(-1.0) ** (order - k) * comb(order, k) for k in range(order + 1)]
-    return sparse.diags_array(stencil, offsets=range(order + 1), shape=(n - order, n)).tocsr()
-
-
 def polynomials(points: np.ndarray, count: int) -> Array:
     """Orthonormal columns of degree 0 to count - 1, at increasing points."""
     unit = 2 * (points - points[0]) / max(points[-1] - points[0], 1) - 1
@@ -45,25 +37,33 @@ def condition(n: int, order: int) -> float:
     return float((4 * n / (pi * (order + 1))) ** order)
 
 
-def _fold(n: int, sign: int) -> sparse.csr_array:
-    """Orthonormal columns that span the even (sign 1) or the odd (sign -1) vectors."""
+def _fold(columns: Array, sign: int) -> Array:
+    """Their coordinates in an orthonormal basis of the even (sign 1) or the odd (-1) vectors."""
+    n = len(columns)
     size = (n + (sign > 0)) // 2
-    first = sparse.eye_array(n, size, format="csr")
-    both = first + sign * first[::-1]
-    return (both @ sparse.diags_array(1 / np.sqrt(both.power(2).sum(axis=0)))).tocsr()
+    folded = (columns[:size] + sign * columns[::-1][:size]) / sqrt(2)
+    folded[n // 2 :] /= sqrt(2)  # the middle row is its own mirror image
+    return folded
+
+
+def _unfold(folded: Array, n: int, sign: int) -> Array:
+    """The columns of length n that have these coordinates."""
+    half = np.zeros((n, folded.shape[1]))
+    half[: len(folded)] = folded / sqrt(2)
+    half[n // 2 : len(folded)] /= sqrt(2)
+    return half + sign * half[::-1]
 
 
 def _half(n: int, order: int, sign: int) -> tuple[Array, Array]:
     """The eigenvalues and, in rows, the folded eigenvectors of one parity."""
-    fold = _fold(n, sign)
-    size = fold.shape[1]
+    null = _fold(polynomials(np.arange(float(n)), order)[:, int(sign < 0) :: 2], sign).T
+    size = null.shape[1]
     if order == 0:
         return np.ones(size), np.eye(size)
-    null = (fold.T @ polynomials(np.arange(float(n)), order)[:, int(sign < 0) :: 2]).T
     if len(null) == size:
         return np.zeros(size), null
-    folded = _fold(n - order, sign * (-1) ** order).T @ difference_matrix(n, order) @ fold
-    singular, vectors = dense.svd(folded.toarray())[1:]
+    folded = _fold(np.diff(_unfold(np.eye(size), n, sign), order, axis=0), sign * (-1) ** order)
+    singular, vectors = dense.svd(folded)[1:]
     n_large = int((singular > _SMALL * 2**order).sum())
     large, rest = vectors[:n_large], vectors[n_large:]
     large -= (large @ null.T) @ null
@@ -72,7 +72,7 @@ def _half(n: int, order: int, sign: int) -> tuple[Array, Array]:
     # Running sums invert D', and so make the small singular values the large and accurate ones.
     waves = np.linalg.svd(rest @ null.T)[0][:, len(null) :].T @ rest
     waves -= (waves @ null.T) @ null
-    sums = fold @ waves.T
+    sums = _unfold(waves.T, n, sign)
     for _ in range(order):
         sums = np.cumsum(sums, axis=0)[:-1]
     inverses, rotation = np.linalg.svd(sums, full_matrices=False)[1:]
@@ -81,10 +81,8 @@ def _half(n: int, order: int, sign: int) -> tuple[Array, Array]:
 
 
 class Eigenbasis(NamedTuple):
-    """Each eigenvector is even or odd about the middle, so half of it is kept and multiplied."""
-
-    eigenvalues: Array  # those of the even vectors first
-    even: Array
+    eigenvalues: Array  # those of the even vectors first; `order` of them are exactly 0
+    even: Array  # in rows, the first half of each vector
     odd: Array
 
     @classmethod
@@ -124,43 +122,15 @@ def _basis(n: int, order: int) -> Eigenbasis:
 _kept_basis = lru_cache(maxsize=4)(_basis)
 
 
-class Penalty(NamedTuple):
-    """lams[0] * |D0 z|**2 + lams[1] * |D1 z|**2, with differences of `orders` along the axes."""
-
-    lams: tuple[float, float]
-    orders: tuple[int, int]
-
-    def transposed(self) -> "Penalty":
-        return Penalty(self.lams[::-1], self.orders[::-1])
-
-    def per(self, weight: float) -> "Penalty":
-        """The same problem with weights in units of `weight`, and a number in place of inf."""
-        down, across = (min(lam / weight, INFINITE_LAM) for lam in self.lams)
-        return Penalty((down, across), self.orders)
-
-    def add_product(self, table: Array, out: Array) -> None:
-        """Add P @ table. Differences of neighbours are almost exact, unlike a stencil's sum."""
-        for lam, order, lines, target in zip(
-            self.lams, self.orders, (table.T, table), (out.T, out)
-        ):
-            for part in strips(lines.shape, least=32):
-                rough = np.diff(lines[part], order)
-                rough = np.diff(np.pad(rough, ((0, 0), (order, order))), order)
-                target[part] += (-1) ** order * lam * rough
+@lru_cache(maxsize=8)
+def eigenvalues(n: int, order: int) -> Array:
+    """Kept at any length, since a search for lam asks for them at each step."""
+    return Eigenbasis.of(n, order).eigenvalues
 
 
-def smooth_evenly(table: Array, penalty: Penalty, basis: Eigenbasis, out: Array) -> None:
-    """Solve (I + P) out = table, which may be `out` itself.
-
-    The coefficients of an eigenvector with eigenvalue e solve
-    ((1 + lam0 e) I + lam1 D'D) z = y: a smooth at lam1 / (1 + lam0 e), shrunk by that factor.
-    """
-    shrinkage = 1 / (1 + penalty.lams[0] * basis.eigenvalues)
-    lams = np.maximum(penalty.lams[1] * shrinkage, SMALLEST_LAM)
-    prior = Differences(np.arange(float(table.shape[1])), penalty.orders[1])
-    basis.analyse(table, out)
-    for part in strips(out.shape, least=16):
-        rows = out[part]
-        jobs = Jobs(rows, None, np.arange(len(rows)), lams[part], complete=True)
-        np.multiply(prior.smooth(jobs), shrinkage[part, None], out=rows)
-    basis.synthesise(out)
+@lru_cache(maxsize=4)
+def eigenvectors(n: int, order: int) -> Array:
+    """Whole, as columns."""
+    vectors = np.eye(n)
+    Eigenbasis.of(n, order).synthesise(vectors)
+    return vectors

@@ -1,62 +1,69 @@
-"""The penalty lam[0] |D0 table|^2 + lam[1] |table D1'|^2, where each D takes differences.
+"""The penalty lams[0] |D0 table|^2 + lams[1] |table D1'|^2, where each D takes differences.
 
-Observations pooled in the cells of a table, and whether they settle a surface.
+Its eigenvectors are the products of one from either axis, and each eigenvalue is the sum of theirs.
+That gives its determinant, the exact smooth at equal weights, and the tables that cost nothing:
+products of polynomials below each order, which the data alone have to settle.
 """
 
-from functools import lru_cache
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
-from scipy.optimize import linprog
+from scipy import sparse
 
-from ..._typing import Array, Index, Mask
-from .. import dense
-from ..fitting.penalised_rates import Family, Rates
-from ..lam_limits import finite_lam
+from ..._typing import Array, Mask
+from ..lam_limits import INFINITE_LAM, SMALLEST_LAM, finite_lam
+from ..priors.differences import Differences
+from ..sweeps.jobs import Jobs
+from .eigenbasis import Eigenbasis, eigenvalues, eigenvectors, polynomials, strips
 
-
-def _differences(size: int, order: int) -> Array:
-    return np.diff(np.eye(size), order, axis=0)
+_SINGULAR = 1e-13  # the ratio of a Gram matrix's eigenvalues; rounding alone can give 1e-15
 
 
-@lru_cache(maxsize=8)
-def eigenvalues(size: int, order: int) -> Array:
-    """Of D'D, falling to `order` exact zeros. Taken from D, the small ones keep their digits."""
-    return np.append(dense.svd(_differences(size, order), compute_uv=False) ** 2, np.zeros(order))
-
-
-@lru_cache(maxsize=4)
-def eigenvectors(size: int, order: int) -> Array:
-    """As columns, in the same order."""
-    return np.ascontiguousarray(dense.svd(_differences(size, order))[2].T)
+def difference_matrix(n: int, order: int) -> sparse.csr_array:
+    stencil = [(-1.0) ** (order - k) * comb(order, k) for k in range(order + 1)]
+    return sparse.diags_array(stencil, offsets=range(order + 1), shape=(n - order, n)).tocsr()
 
 
 class Penalty(NamedTuple):
+    """Each field has an entry for either axis."""
+
     shape: tuple[int, ...]
-    order: tuple[int, ...]
-    lam: Array  # of each axis, from 0 to inf
+    orders: tuple[int, ...]
+    lams: tuple[float, ...]  # from 0 to inf
+
+    def transposed(self) -> "Penalty":
+        return Penalty(self.shape[::-1], self.orders[::-1], self.lams[::-1])
+
+    def at(self, lams: Array) -> "Penalty":
+        return self._replace(lams=tuple(lams.tolist()))
+
+    def per(self, weight: float) -> "Penalty":
+        """The same problem with weights in units of `weight`, and a number in place of inf."""
+        return self._replace(lams=tuple(min(lam / weight, INFINITE_LAM) for lam in self.lams))
 
     @property
     def finite(self) -> Array:
-        return finite_lam(self.lam)
+        """The lams, with a number in place of inf."""
+        return finite_lam(self.lams)
 
     @property
     def nullity(self) -> int:
         """The dimension of the tables that cost nothing."""
-        return int(np.prod(np.where(self.lam > 0, self.order, self.shape)))
+        return int(np.prod(np.where(self.finite > 0, self.orders, self.shape)))
 
     def spectrum(self, axis: int) -> Array:
-        return eigenvalues(self.shape[axis], self.order[axis])
+        return eigenvalues(self.shape[axis], self.orders[axis])
 
     def basis(self, axis: int) -> Array:
-        return eigenvectors(self.shape[axis], self.order[axis])
+        return eigenvectors(self.shape[axis], self.orders[axis])
+
+    def polynomials(self, axis: int) -> Array:
+        """Those that cost nothing along this axis, as orthonormal columns."""
+        return polynomials(np.arange(float(self.shape[axis])), self.orders[axis])
 
     def log_determinant(self) -> tuple[float, Array]:
-        """Of the positive eigenvalues, each a sum of one from either axis; and its slopes.
-
-        The slopes are in log lam.
-        """
+        """Of the positive eigenvalues; and its slopes in log lam."""
         lam = self.finite
         parts = np.array(
             np.meshgrid(lam[0] * self.spectrum(0), lam[1] * self.spectrum(1), indexing="ij")
@@ -65,80 +72,50 @@ class Penalty(NamedTuple):
         sums = parts.sum(axis=0)
         return float(np.log(sums).sum()), (parts / sums).sum(axis=1)
 
-
-class Cells(NamedTuple):
-    y: Array  # weighted means; 0 in a hole
-    weights: Array  # summed precisions or exposures; 0 in a hole
-    n_rows: int
-    within: float  # the weighted sum of squares about the cells' means
-
-    @classmethod
-    def pool(cls, shape: tuple[int, ...], cell: Index, y: Array, weights: Array) -> "Cells":
-        """`cell` is each row's flat position in the table. The weights are positive."""
-        size = shape[0] * shape[1]
-        totals = np.bincount(cell, weights, size).astype(float)
-        means = np.bincount(cell, weights * y, size) / np.where(totals > 0, totals, 1)
-        within = float(weights @ (y - means[cell]) ** 2)
-        return cls(means.reshape(shape), totals.reshape(shape), len(y), within)
-
-    @property
-    def seen(self) -> Mask:
-        return self.weights > 0
-
-    @property
-    def mean(self) -> float:
-        return float(np.average(self.y, weights=self.weights))
-
-    def rates(self, family: Family) -> Rates:
-        """Of the seen cells."""
-        return Rates(family, self.y[self.seen], self.weights[self.seen])
+    def add_product(self, table: Array, out: Array, sign: int = 1) -> None:
+        """Add sign * P @ table. Differences of neighbours are almost exact, unlike a stencil."""
+        for lam, order, lines, target in zip(
+            self.lams, self.orders, (table.T, table), (out.T, out)
+        ):
+            for part in strips(lines.shape, least=32):
+                rough = np.diff(lines[part], order)
+                rough = np.diff(np.pad(rough, ((0, 0), (order, order))), order)
+                target[part] += sign * (-1) ** order * lam * rough
 
 
-def _polynomials(size: int, order: int) -> Array:
-    return legvander(np.linspace(-1, 1, size), order - 1).astype(float)
+def smooth_evenly(table: Array, penalty: Penalty, basis: Eigenbasis, out: Array) -> None:
+    """Solve (I + P) out = table, which may be `out` itself.
+
+    The coefficients of an eigenvector with eigenvalue e solve
+    ((1 + lam0 e) I + lam1 D'D) z = y: a smooth at lam1 / (1 + lam0 e), shrunk by that factor.
+    """
+    shrinkage = 1 / (1 + penalty.lams[0] * basis.eigenvalues)
+    lams = np.maximum(penalty.lams[1] * shrinkage, SMALLEST_LAM)
+    prior = Differences(np.arange(float(table.shape[1])), penalty.orders[1])
+    basis.analyse(table, out)
+    for part in strips(out.shape, least=16):
+        rows = out[part]
+        jobs = Jobs(rows, None, np.arange(len(rows)), lams[part], complete=True)
+        np.multiply(prior.smooth(jobs), shrinkage[part, None], out=rows)
+    basis.synthesise(out)
 
 
-def _free_parts(cells: Cells, penalty: Penalty) -> list[tuple[Array, Array]]:
-    """For each part of the table that stands alone: its unpenalised design and y, where seen."""
-    down, across = map(_polynomials, penalty.shape, penalty.order)
-    seen = cells.seen
-    if penalty.lam.all():
-        return [(np.kron(down, across)[seen.ravel()].astype(float), cells.y[seen])]
-    if penalty.lam[1]:
-        return [(across[kept], y[kept]) for y, kept in zip(cells.y, seen)]
-    return [(down[kept], y[kept]) for y, kept in zip(cells.y.T, seen.T)]
+def null_gram(weights: np.ndarray, down: Array, across: Array) -> Array:
+    """The eigenvalues of W on the products of two sets of columns."""
+    pairs = np.einsum("ja,jb->jab", across, across).reshape(len(across), -1)
+    by_row = np.vstack([weights[part] @ pairs for part in strips(weights.shape)])
+    size, count = down.shape[1] * across.shape[1], across.shape[1]
+    gram = np.einsum("ic,id,iab->cadb", down, down, by_row.reshape(-1, count, count))
+    return np.linalg.eigvalsh(gram.reshape(size, size))
 
 
-def _has_full_rank(design: Array) -> bool:
-    return len(design) >= design.shape[1] and np.linalg.matrix_rank(design) == design.shape[1]
-
-
-def is_determined(cells: Cells, penalty: Penalty) -> bool:
-    """Whether the seen cells pin down all that the penalty leaves free."""
-    if not penalty.lam.any():
-        return bool(cells.seen.all())
-    return all(_has_full_rank(design) for design, _ in _free_parts(cells, penalty))
-
-
-def is_separated(cells: Cells, penalty: Penalty, family: Family) -> bool:
-    """Whether the likelihood rises for ever along some surface that costs no penalty."""
-    if not penalty.lam.any():
-        return bool(((cells.y == 0) | (cells.y >= family.highest)).any())
-    return any(_runs_away(design, y, family) for design, y in _free_parts(cells, penalty))
-
-
-def _runs_away(design: Array, y: Array, family: Family) -> bool:
-    """Such a surface is 0 where the rate is inside its range, and points outward elsewhere."""
-    inside = (y > 0) & (y < family.highest)
-    if _has_full_rank(design[inside]):
+def settles_polynomials(observed: Mask, orders: tuple[int, ...]) -> bool:
+    """Whether no polynomial that is free of penalty vanishes at all the observed cells."""
+    if 0 in orders or observed.all():
+        return bool(observed.any())
+    rows, columns = np.flatnonzero(observed.any(axis=1)), np.flatnonzero(observed.any(axis=0))
+    if len(rows) < orders[0] or len(columns) < orders[1]:
         return False
-    outward = design[~inside] * np.where(y[~inside] > 0, 1, -1)[:, None]
-    best = linprog(
-        -outward.sum(axis=0),
-        A_ub=-outward,
-        b_ub=np.zeros(len(outward)),
-        A_eq=design[inside],
-        b_eq=np.zeros(inside.sum()),
-        bounds=(-1, 1),
-    )
-    return bool(best.success and -best.fun > 1e-6)
+    down, across = polynomials(rows, orders[0]), polynomials(columns, orders[1])
+    gram = null_gram(observed[rows][:, columns], down, across)
+    return bool(gram[0] > _SINGULAR * gram[-1])

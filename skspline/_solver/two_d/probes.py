@@ -34,7 +34,7 @@ class Continuation(NamedTuple):
 
 
 def continue_along(penalty: Penalty, axis: int, steps: int) -> Continuation:
-    order = penalty.order[axis]
+    order = penalty.orders[axis]
     lam = penalty.finite[axis] or SMALLEST_LAM
     ridges = penalty.finite[1 - axis] * penalty.spectrum(1 - axis)
     polynomial = _autoregression(ridges / lam, order)
@@ -107,7 +107,7 @@ def _nearest_inside(points: Array, penalty: Penalty) -> Array:
 def _probe(points: Array, penalty: Penalty) -> _Probe:
     """The nearest point of the table, and the change beyond it along either axis."""
     inside = _nearest_inside(points, penalty)
-    stencils = list(map(_Stencil.of, inside, penalty.shape, penalty.order))
+    stencils = list(map(_Stencil.of, inside, penalty.shape, penalty.orders))
     terms = [[stencil.dense(size) for stencil, size in zip(stencils, penalty.shape)]]
     noise = np.zeros(points.shape[1])
     beyond = points - inside
@@ -118,7 +118,7 @@ def _probe(points: Array, penalty: Penalty) -> _Probe:
             noise += variances
     if beyond.all(axis=0).any():
         # Past a corner the two changes interact as those of the table's best polynomial do.
-        terms.append(list(map(_polynomial_change, inside, points, penalty.shape, penalty.order)))
+        terms.append(list(map(_polynomial_change, inside, points, penalty.shape, penalty.orders)))
     down, across = zip(*terms)
     return _Probe(np.array(down), np.array(across), noise)
 
@@ -127,7 +127,7 @@ def _change(
     beyond: Array, on_edge: _Stencil, penalty: Penalty, axis: int
 ) -> tuple[list[list[Array]], Array]:
     """The terms and the noise of going `beyond` the first (negative) or the last line of `axis`."""
-    size, order = penalty.shape[axis], penalty.order[axis]
+    size, order = penalty.shape[axis], penalty.orders[axis]
     steps = np.abs(beyond)
     responses, variances = continue_along(penalty, axis, int(steps.max()) + 4)
     responses = _Stencil.of(order - 1 + steps, len(responses), order).read(responses)
@@ -143,7 +143,7 @@ def _change(
         contrast[each, edge - inside * np.sign(beyond).astype(int)] += 1
         along_edge = (shares * responses[:, inside - 1]) @ basis.T
         terms.append([contrast, along_edge] if axis == 0 else [along_edge, contrast])
-    if penalty.lam[axis] == 0:  # nothing ties a new line to the table
+    if penalty.lams[axis] == 0:  # nothing ties a new line to the table
         return terms, np.where(steps > 0, np.inf, 0)
     return terms, (shares**2 * _Stencil.of(steps, len(variances), 1).read(variances)).sum(axis=1)
 
@@ -165,7 +165,7 @@ def _probes(points: Array, penalty: Penalty) -> Iterator[_Probe]:
 
 def values_at(table: Array, penalty: Penalty, points: Array) -> Array:
     inside = _nearest_inside(points, penalty)
-    down, across = map(_Stencil.of, inside, penalty.shape, penalty.order)
+    down, across = map(_Stencil.of, inside, penalty.shape, penalty.orders)
     values = np.zeros(points.shape[1])
     for rows, weights in zip(down.cells.T, down.weights.T):
         values += weights * (table[rows[:, None], across.cells] * across.weights).sum(axis=1)

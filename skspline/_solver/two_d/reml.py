@@ -8,14 +8,42 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize, root
 
-from ..._typing import Array, Mask
-from ..fitting.penalised_rates import Family, Iterate, maximise_likelihood
+from ..._typing import Array, Index, Mask
+from ..fitting.penalised_rates import Family, Iterate, Rates, maximise_likelihood
 from .chain import Chain, Table
-from .penalty import Cells, Penalty
+from .penalty import Penalty
 
 # Of Newton's last step. The variances and the determinant are taken from that step's factor, so
 # they are off by as much as the step, where the surface is off by its square.
 _LAST_STEP = 1e-9
+
+
+class Cells(NamedTuple):
+    y: Array  # weighted means; 0 in a hole
+    weights: Array  # summed precisions or exposures; 0 in a hole
+    n_rows: int
+    within: float  # the weighted sum of squares about the cells' means
+
+    @classmethod
+    def pool(cls, shape: tuple[int, ...], cell: Index, y: Array, weights: Array) -> "Cells":
+        """`cell` is each row's flat position in the table. The weights are positive."""
+        size = shape[0] * shape[1]
+        totals = np.bincount(cell, weights, size).astype(float)
+        means = np.bincount(cell, weights * y, size) / np.where(totals > 0, totals, 1)
+        within = float(weights @ (y - means[cell]) ** 2)
+        return cls(means.reshape(shape), totals.reshape(shape), len(y), within)
+
+    @property
+    def seen(self) -> Mask:
+        return self.weights > 0
+
+    @property
+    def mean(self) -> float:
+        return float(np.average(self.y, weights=self.weights))
+
+    def rates(self, family: Family) -> Rates:
+        """Of the seen cells."""
+        return Rates(family, self.y[self.seen], self.weights[self.seen])
 
 
 class Mode(NamedTuple):
@@ -92,7 +120,7 @@ class Criterion:
 
     def _evaluate(self, lam: Array) -> tuple[Mode, float, float]:
         """The mode, the criterion, and the misfit's slope in the penalised deviance."""
-        penalty = self._penalty._replace(lam=lam)
+        penalty = self._penalty.at(lam)
         mode = find_mode(self._cells, penalty, self._family, self._guess)
         self._guess = mode.table.values
         determinants = mode.chain.log_determinant() - penalty.log_determinant()[0]
@@ -137,7 +165,7 @@ def choose_lam(cells: Cells, penalty: Penalty, family: Family | None, free: Mask
     """Search the `free` axes' lam. The others keep that of `penalty`, where these are positive."""
     criterion = Criterion(cells, penalty, family)
     low, high = _log_bounds(cells, penalty, family)
-    lam = _scan(criterion, penalty.lam, free, low, high)
+    lam = _scan(criterion, np.array(penalty.lams), free, low, high)
     lam = _descend(criterion, lam, free, low, high)
 
     # The criterion levels out at both ends, so rounding decides how near a descent gets to them.

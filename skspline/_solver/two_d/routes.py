@@ -15,24 +15,17 @@ from ..lam_limits import SMALLEST_LAM
 from ..priors.differences import Differences
 from ..sweeps.jobs import Jobs
 from .conjugate_gradients import TOLERANCE, DefectIteration, refine
-from .eigenbasis import (
-    Eigenbasis,
-    Penalty,
-    condition,
-    difference_matrix,
-    polynomials,
-    smooth_evenly,
-    strips,
-)
+from .eigenbasis import Eigenbasis, condition, strips
 from .multigrid import rough_inverse
+from .penalty import Penalty, difference_matrix, null_gram, settles_polynomials, smooth_evenly
 
 _REFINEMENTS = 10
 
 
 def smooth_rigid(weighted: Array, weights: np.ndarray, penalty: Penalty) -> Array | None:
     """`weighted` is W y. None where the other lam is too large for a factor to be refined."""
-    (n_rows, n_columns), (count, order), lam = weights.shape, penalty.orders, penalty.lams[1]
-    basis = polynomials(np.arange(float(n_rows)), count)
+    n_columns, (count, order), lam = penalty.shape[1], penalty.orders, penalty.lams[1]
+    basis = penalty.polynomials(0)
     blocks = np.einsum("ia,ib,ij->jab", basis, basis, weights)
     root = difference_matrix(n_columns, order)
     rough = root.T @ root
@@ -47,10 +40,11 @@ def smooth_rigid(weighted: Array, weights: np.ndarray, penalty: Penalty) -> Arra
         return None
 
     target = weighted.T @ basis
+    along_rows = Penalty(target.shape, orders=(order, 0), lams=(lam, 0.0))
     coefficients = np.zeros(target.shape)
     for _ in range(_REFINEMENTS):
         residual = target - np.einsum("jab,jb->ja", blocks, coefficients)
-        Penalty((-lam, 0.0), (order, 0)).add_product(coefficients, residual)
+        along_rows.add_product(coefficients, residual, sign=-1)
         change = linalg.cho_solve_banded((factor, True), residual.ravel())
         coefficients += change.reshape(target.shape)
         if np.abs(change).max() <= TOLERANCE * np.abs(coefficients).max():
@@ -58,7 +52,6 @@ def smooth_rigid(weighted: Array, weights: np.ndarray, penalty: Penalty) -> Arra
     return None
 
 
-_SINGULAR = 1e-13  # the ratio of a Gram matrix's eigenvalues
 _VANISHING = 1e-20  # in units of the smallest weight: stands for lam = 0 on both axes
 _STIFFEST = 1e15  # penalty per weight, past which a factor of their sum has lost the weights
 _RIGID = 1e12  # the least penalty on a wave, per weight, past which only polynomials are left
@@ -73,27 +66,6 @@ class NotConverged(ArithmeticError):
     """No route reached its tolerance."""
 
 
-def _null_gram(weights: np.ndarray, down: Array, across: Array) -> Array:
-    """The eigenvalues of W on the products of two sets of columns."""
-    pairs = np.einsum("ja,jb->jab", across, across).reshape(len(across), -1)
-    by_row = np.vstack([weights[part] @ pairs for part in strips(weights.shape)])
-    size, count = down.shape[1] * across.shape[1], across.shape[1]
-    gram = np.einsum("ic,id,iab->cadb", down, down, by_row.reshape(-1, count, count))
-    return np.linalg.eigvalsh(gram.reshape(size, size))
-
-
-def _determines(observed: Mask, orders: tuple[int, int]) -> bool:
-    """Whether no polynomial that is free of penalty vanishes at all the observed cells."""
-    if 0 in orders:
-        return bool(observed.any())
-    rows, columns = np.flatnonzero(observed.any(axis=1)), np.flatnonzero(observed.any(axis=0))
-    if len(rows) < orders[0] or len(columns) < orders[1]:
-        return False
-    down, across = polynomials(rows, orders[0]), polynomials(columns, orders[1])
-    eigenvalues = _null_gram(observed[rows][:, columns], down, across)
-    return bool(eigenvalues[0] > _SINGULAR * eigenvalues[-1])
-
-
 def _eigenvalue_floor(weights: np.ndarray, level: float, penalty: Penalty) -> float:
     """A low estimate of the least z'(W + P)z / z'(level + P)z, from the widest hole."""
     weak = weights < _WEAK * level
@@ -104,20 +76,17 @@ def _eigenvalue_floor(weights: np.ndarray, level: float, penalty: Penalty) -> fl
         for lam, order in zip(penalty.per(level).lams, penalty.orders):
             floor = min(floor, lam / (radius + 1.0) ** (2 * order))
     if 0 not in penalty.orders:
-        down, across = (
-            polynomials(np.arange(float(n)), order) for n, order in zip(weak.shape, penalty.orders)
-        )
-        floor = min(floor, _null_gram(weights, down, across)[0] / level)
+        down, across = map(penalty.polynomials, (0, 1))
+        floor = min(floor, null_gram(weights, down, across)[0] / level)
     return max(floor, float(weights.min()) / level)
 
 
 class TableSmoother:
     """For tables of one shape, which share an eigenbasis of their first axis. Safe in threads."""
 
-    def __init__(self, shape: tuple[int, int], penalty: Penalty) -> None:
-        self.shape = shape
+    def __init__(self, penalty: Penalty) -> None:
         self.penalty = penalty
-        self.has_differences = [n > order for n, order in zip(shape, penalty.orders)]
+        self.has_differences = [n > order for n, order in zip(penalty.shape, penalty.orders)]
         self.penalised = [has and lam > 0 for has, lam in zip(self.has_differences, penalty.lams)]
         self._basis: Eigenbasis | None = None
         self._lock = Lock()
@@ -125,7 +94,7 @@ class TableSmoother:
     def _eigenbasis(self) -> Eigenbasis:
         with self._lock:
             if self._basis is None:
-                self._basis = Eigenbasis.of(self.shape[0], self.penalty.orders[0])
+                self._basis = Eigenbasis.of(self.penalty.shape[0], self.penalty.orders[0])
             return self._basis
 
     def smooth(self, values: np.ndarray, weights: np.ndarray | None) -> Array:
@@ -139,7 +108,7 @@ class TableSmoother:
         active = self.penalised if any(self.penalised) else self.has_differences
         if not all(active) and any(active):
             return self._smooth_lines(values, weights, observed, active.index(True))
-        if not any(active) or not (observed.all() or _determines(observed, self.penalty.orders)):
+        if not any(active) or not settles_polynomials(observed, self.penalty.orders):
             return np.where(observed, values, np.float64(np.nan))
 
         if weights is not None:
@@ -172,7 +141,7 @@ class TableSmoother:
         scale = max(high - centre, centre - low) or 1.0
 
         def scaled() -> Array:
-            table = np.zeros(self.shape)
+            table = np.zeros(weights.shape)
             np.subtract(values, centre, out=table, where=observed, dtype=float)
             table /= scale
             return table
@@ -192,7 +161,7 @@ class TableSmoother:
         penalty = self.penalty
         if not any(self.penalised):
             lam = _VANISHING * float(weights[observed].min())
-            penalty = Penalty((lam, lam), penalty.orders)
+            penalty = penalty._replace(lams=(lam, lam))
         floor = _eigenvalue_floor(weights, level, penalty)
 
         def misfit(surface: Array) -> Array:
@@ -210,17 +179,18 @@ class TableSmoother:
             return None if inverse is None else refine(misfit, weights, penalty, inverse)
 
         def as_polynomials(axis: int) -> Array | None:
-            weighted = misfit(np.zeros(self.shape))
+            weighted = misfit(np.zeros(weights.shape))
             if axis == 0:
                 return smooth_rigid(weighted, weights, penalty)
             turned = smooth_rigid(weighted.T, weights.T, penalty.transposed())
             return None if turned is None else turned.T
 
-        can_factor = [lam * 4**order < _STIFFEST for lam, order in zip(*penalty.per(level))]
+        lams = penalty.per(level).lams
+        can_factor = [lam * 4**order < _STIFFEST for lam, order in zip(lams, penalty.orders)]
         routes = [partial(on_defect, _QUICK_STEPS)] if floor > _QUICK_FLOOR else []
         if all(can_factor):
             routes += [partial(on_grids, False), partial(on_grids, True)]
-        for axis, (n, lam, order) in enumerate(zip(self.shape, *penalty)):
+        for axis, (n, order, lam) in enumerate(zip(penalty.shape, penalty.orders, penalty.lams)):
             is_rigid = order > 0 and lam / condition(n, order) ** 2 > _RIGID * float(weights.max())
             if is_rigid and can_factor[1 - axis]:
                 routes.append(partial(as_polynomials, axis))
