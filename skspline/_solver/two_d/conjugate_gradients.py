@@ -18,28 +18,54 @@ from .penalty import Penalty, smooth_evenly
 
 TOLERANCE = 1e-10  # of the largest error, for data scaled into [-1, 1]
 _CONFIRMED = 1e-9  # the largest correction that a fresh residual may still call for
-_RESTARTS = 4
-_MOST_GROWTH = 1e8
-_MOST_CYCLES = 400
-
-
-def _add(target: Array, factor: float, table: Array) -> None:
-    """Without a temporary. Both are contiguous."""
-    daxpy(table.reshape(-1), target.reshape(-1), a=factor)
+_RESTARTS = 4  # one run solves and one confirms; the others are for rounding
+_MOST_GROWTH = 1e8  # of the residual in one run; by then it has lost half its digits
+_MOST_CYCLES = 400  # of multigrid in one run, before the next route is tried
 
 
 def _largest(table: Array) -> float:
     return float(max(table.max(), -table.min()))
 
 
-def _smallest_eigenvalue(steps: list[float], ratios: list[float]) -> float:
-    """Of the Lanczos matrix that the steps so far make."""
-    if not steps:
-        return 1.0
-    inverses, betas = 1 / np.array(steps), np.array(ratios[1 : len(steps)])
-    diagonal = inverses + np.r_[0, betas * inverses[:-1]]
-    beside = np.sqrt(betas) * inverses[:-1]
-    return float(eigvalsh_tridiagonal(diagonal, beside, select="i", select_range=(0, 0))[0])
+class _Run:
+    """The recurrence from one start. It updates `surface` and `residual`, which are contiguous."""
+
+    def __init__(self, surface: Array, residual: Array) -> None:
+        self.surface, self.residual = surface, residual
+        self.direction = np.zeros(surface.shape)
+        self.moved = 0.0  # a bound on the change in any cell
+        self.steps: list[float] = []
+        self.ratios: list[float] = []
+        self._energy = np.inf
+
+    def turn(self, preconditioned: Array) -> None:
+        """Find the next direction from the preconditioned residual."""
+        energy = float(np.vdot(self.residual, preconditioned))
+        self.ratios.append(energy / self._energy)
+        self._energy = energy
+        self.direction *= self.ratios[-1]
+        self.direction += preconditioned
+
+    def advance(self, product: Array) -> bool:
+        """`product` is the system times the direction. False if rounding leaves no descent."""
+        curvature = float(np.vdot(self.direction, product))
+        if not (curvature > 0 and self._energy > 0):
+            return False
+        step = self._energy / curvature
+        daxpy(self.direction.reshape(-1), self.surface.reshape(-1), a=step)  # needs no temporary
+        daxpy(product.reshape(-1), self.residual.reshape(-1), a=-step)
+        self.steps.append(step)
+        self.moved += step * _largest(self.direction)
+        return True
+
+    def smallest_eigenvalue(self) -> float:
+        """Of the Lanczos matrix that the steps so far make."""
+        if not self.steps:
+            return 1.0
+        inverses, betas = 1 / np.array(self.steps), np.array(self.ratios[1 : len(self.steps)])
+        diagonal = inverses + np.r_[0, betas * inverses[:-1]]
+        beside = np.sqrt(betas) * inverses[:-1]
+        return float(eigvalsh_tridiagonal(diagonal, beside, select="i", select_range=(0, 0))[0])
 
 
 class DefectIteration:
@@ -101,10 +127,8 @@ class DefectIteration:
 
     def _descend(self, surface: Array, residual: Array, scratch: Array) -> float:
         """Improve `surface`. Return how far it moved, or inf if it stopped short."""
-        direction, image = np.zeros(surface.shape), np.zeros(surface.shape)
-        steps: list[float] = []
-        ratios: list[float] = []
-        previous, moved = np.inf, 0.0
+        run = _Run(surface, residual)
+        image = np.zeros(surface.shape)  # M @ direction
         # At a huge lam, the part of the residual that the smoother removes has no energy, and can
         # grow unseen until its rounding errors swamp the rest. Starting afresh clears it.
         too_large = _MOST_GROWTH * _largest(residual)
@@ -112,26 +136,16 @@ class DefectIteration:
             self._smooth(residual, scratch)
             size = _largest(scratch)
             if size <= TOLERANCE * self.floor:
-                self.floor = min(self.floor, _smallest_eigenvalue(steps, ratios))
+                self.floor = min(self.floor, run.smallest_eigenvalue())
                 if size <= TOLERANCE * self.floor:
-                    return moved
-            energy = float(np.vdot(residual, scratch))
-            ratios.append(energy / previous)
-            previous = energy
-            direction *= ratios[-1]
-            direction += scratch
-            image *= ratios[-1]  # M @ direction
+                    return run.moved
+            run.turn(scratch)
+            image *= run.ratios[-1]
             image += residual
-
-            self._defect(direction, scratch)
+            self._defect(run.direction, scratch)
             scratch += image
-            curvature = float(np.vdot(direction, scratch))
-            if not (curvature > 0 and energy > 0):
+            if not run.advance(scratch):
                 break
-            steps.append(energy / curvature)
-            _add(surface, steps[-1], direction)
-            _add(residual, -steps[-1], scratch)
-            moved += steps[-1] * _largest(direction)
         return np.inf
 
 
@@ -150,7 +164,7 @@ def refine(
     for _ in range(_RESTARTS):
         residual = misfit(surface)
         penalty.add_product(surface, residual, sign=-1)
-        moved, floor = _descend(surface, residual, weights, penalty, precondition, floor)
+        moved, floor = _descend(_Run(surface, residual), weights, penalty, precondition, floor)
         if not moved < np.inf:
             return None
         if moved <= _CONFIRMED * max(_largest(surface), 1):
@@ -159,39 +173,24 @@ def refine(
 
 
 def _descend(
-    surface: Array,
-    residual: Array,
+    run: _Run,
     weights: np.ndarray,
     penalty: Penalty,
     precondition: Callable[[Array], Array],
     floor: float,
 ) -> tuple[float, float]:
-    """Improve `surface`. Return how far it moved, inf on failure, and the smallest eigenvalue."""
-    direction = np.zeros(surface.shape)
-    steps: list[float] = []
-    ratios: list[float] = []
-    previous, moved = np.inf, 0.0
+    """Improve the surface. Return how far it moved, inf on failure, and the smallest eigenvalue."""
     for _ in range(_MOST_CYCLES):
-        scratch = precondition(residual)
-        floor = min(floor, _smallest_eigenvalue(steps, ratios))
+        scratch = precondition(run.residual)
+        floor = min(floor, run.smallest_eigenvalue())
         size = _largest(scratch)
-        if size == 0 or steps and size <= TOLERANCE * floor * max(_largest(surface), 1):
-            return moved, floor
-        energy = float(np.vdot(residual, scratch))
-        ratios.append(energy / previous)
-        previous = energy
-        direction *= ratios[-1]
-        direction += scratch
-
-        for part in strips(surface.shape):
-            np.multiply(weights[part], direction[part], out=scratch[part])
-        penalty.add_product(direction, scratch)
-        curvature = float(np.vdot(direction, scratch))
-        if not (curvature > 0 and energy > 0):
+        if size == 0 or run.steps and size <= TOLERANCE * floor * max(_largest(run.surface), 1):
+            return run.moved, floor
+        run.turn(scratch)
+        for part in strips(scratch.shape):
+            np.multiply(weights[part], run.direction[part], out=scratch[part])
+        penalty.add_product(run.direction, scratch)
+        if not run.advance(scratch):
             break
-        steps.append(energy / curvature)
-        _add(surface, steps[-1], direction)
-        _add(residual, -steps[-1], scratch)
-        moved += steps[-1] * _largest(direction)
         del scratch  # before the next one is made
     return np.inf, floor
