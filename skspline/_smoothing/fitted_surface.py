@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from .._checks import name_rows
-from .._diagnostics.rate_warnings import escaping_rows
+from .._diagnostics.surface_warnings import check_cells, review_surface_choice, review_variances
 from .._solver.fitting.penalised_rates import FAMILIES, Family, Rates
 from .._solver.two_d.chain import Chain
-from .._solver.two_d.penalty import Penalty, settles_polynomials
+from .._solver.two_d.penalty import Penalty
 from .._solver.two_d.probes import values_at, variances_at
 from .._solver.two_d.reml import Cells, choose_lam, find_mode
 from .._time.axis import TimeAxis
 from .._time.grids import count_steps, on_grid
 from .._typing import Array, Index, Mask
-from .._warnings import FitWarning, InputWarning, warn
+from .._warnings import InputWarning, warn
 
 MAX_CELLS = 50_000
 MAX_SIDE = 2_000
@@ -150,9 +150,6 @@ def nearest_cells(places: Array, shape: tuple[int, ...]) -> Index:
     """The flat positions of places (2, n) that lie on the table."""
     down, across = np.rint(places).astype(np.intp)
     return down * shape[1] + across
-
-
-_TOLERATED_ERROR = 1e-6  # of the variances, on average and in proportion
 
 
 class Options(NamedTuple):
@@ -288,12 +285,15 @@ def fit_surface(coordinates: list[Coordinate], rows: Rows, options: Options) -> 
     family = FAMILIES.get(options.family)
     free = np.isnan(options.lam[turn])
     penalty = _turned_penalty(shape, options.order, np.where(free[turn], 1.0, options.lam))
-    _check_solvable(cells, penalty, family, options)
+    check_cells(cells, penalty, family, options.order, choosing=bool(free.any()))
 
     at_bound = np.zeros(2, bool)
     try:
         if free.any():
-            penalty, at_bound = _choose(cells, penalty, family, free, names)
+            choice = choose_lam(cells, penalty, family, free)
+            review_surface_choice(choice, names, are_counts=family is not None)
+            penalty = penalty.at(choice.lam)
+            at_bound = choice.at_lowest | (free & np.isinf(choice.lam))
         mode = find_mode(cells, penalty, family)
     except np.linalg.LinAlgError as error:
         raise ValueError(
@@ -301,15 +301,8 @@ def fit_surface(coordinates: list[Coordinate], rows: Rows, options: Options) -> 
             "data or no events. Give a larger lam, or a lower order."
         ) from error
 
-    # The system times its inverse has a known trace, so what is missing from it is rounding.
     spread = mode.chain.spread()
-    trace = np.vdot(mode.weights, spread.variances) + spread.traces.sum()
-    if (lost := abs(trace / cells.y.size - 1)) > _TOLERATED_ERROR:
-        warn(
-            FitWarning,
-            f"Rounding has changed the surface's variances by about {lost:.0e} of their size, as "
-            "lam is tiny beside the largest weights. Give a larger lam.",
-        )
+    review_variances(mode.weights, spread)
     dof = cells.n_rows - penalty.nullity
     sigma = float(np.sqrt(mode.objective / dof)) if dof else np.nan
     return FittedSurface(
@@ -322,81 +315,3 @@ def fit_surface(coordinates: list[Coordinate], rows: Rows, options: Options) -> 
         variances=_turned(np.maximum(spread.variances, 0), turn),
         sigma=sigma if family is None else 1.0,
     )
-
-
-def _check_solvable(
-    cells: Cells, penalty: Penalty, family: Family | None, options: Options
-) -> None:
-    remedy = "a lower order" if all(penalty.lams) else "a positive lam"
-    if not _is_determined(cells.seen, penalty):
-        raise ValueError(
-            f"The {cells.seen.sum()} observed cells are too few, or too nearly in line, to settle "
-            f"what a penalty of order={options.order} leaves free. Give {remedy}, or more cells."
-        )
-    if np.isnan(options.lam).any() and cells.n_rows <= penalty.nullity:
-        raise ValueError(
-            f"lam='reml' needs more than {penalty.nullity} observations with these settings, but "
-            f"y has {cells.n_rows}. Give lam as a number, or {remedy}."
-        )
-    if family is None:
-        return
-    if not 0 < cells.mean < family.highest:
-        raise ValueError(
-            f"Every observed rate is {cells.mean:g}, so the surface of family={family.name!r} is "
-            "infinite on the link scale. There is nothing to smooth."
-        )
-    if _is_separated(cells, penalty, family):
-        raise ValueError(
-            "The cells with events lie so far to one side of those without that the surface of "
-            f"family={family.name!r} is infinite on the link scale. Give {remedy}."
-        )
-
-
-def _is_determined(seen: Mask, penalty: Penalty) -> bool:
-    """Whether the seen cells pin down all that the penalty leaves free."""
-    if all(penalty.lams):
-        return settles_polynomials(seen, penalty.orders)
-    if not any(penalty.lams):
-        return bool(seen.all())
-    along = int(penalty.lams[1] > 0)  # each line along this axis stands alone
-    return bool((seen.sum(axis=along) >= penalty.orders[along]).all())
-
-
-def _is_separated(cells: Cells, penalty: Penalty, family: Family) -> bool:
-    """Whether the likelihood rises for ever along some surface that costs no penalty."""
-    extreme = cells.seen & ((cells.y == 0) | (cells.y >= family.highest))
-    if not any(penalty.lams) or not extreme.any():
-        return bool(extreme.any())
-    if all(penalty.lams):
-        free = np.kron(penalty.polynomials(0), penalty.polynomials(1)).astype(float)
-        return bool(escaping_rows(cells.rates(family), free[cells.seen.ravel()]).any())
-    along = int(penalty.lams[1] > 0)
-    free = penalty.polynomials(along)
-    lines = zip(*(np.moveaxis(table, along, 1) for table in (cells.y, cells.weights, cells.seen)))
-    return any(
-        escaping_rows(Rates(family, y[seen], weights[seen]), free[seen]).any()
-        for y, weights, seen in lines
-    )
-
-
-def _choose(
-    cells: Cells, penalty: Penalty, family: Family | None, free: Mask, names: np.ndarray
-) -> tuple[Penalty, Mask]:
-    """The penalty that REML prefers, and which lam are at an end of their range."""
-    choice = choose_lam(cells, penalty, family, free)
-    if not choice.converged:
-        warn(FitWarning, "The search for lam did not converge. Give lam as a pair of numbers.")
-    if choice.at_lowest.any() and family is not None:
-        warn(
-            FitWarning,
-            f"REML chose the smallest lam that it tries for {names[choice.at_lowest].tolist()}. "
-            "The events are too few, or too sharply bunched, to choose it, and the surface and its "
-            "bands mean little. Give lam for both coordinates: inf fits a polynomial.",
-        )
-    elif choice.at_lowest.any():
-        warn(
-            FitWarning,
-            f"REML chose the smallest lam that it tries for {names[choice.at_lowest].tolist()}, so "
-            "next to nothing is smoothed that way. Give that lam as a number to smooth more.",
-        )
-    return penalty.at(choice.lam), choice.at_lowest | (free & np.isinf(choice.lam))

@@ -1,7 +1,6 @@
 """`whittaker_smooth` along a pair of axes: its options, its limits, and a stack of images."""
 
 from functools import partial
-from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,13 +17,14 @@ from .._containers.arrays import Request, check_data
 from .._containers.batches import list_names
 from .._containers.images import Images, both, find_dims, read_images, read_labelled_images
 from .._containers.xarrays import is_dataset, is_xarray
+from .._diagnostics.surface_warnings import report_undetermined
 from .._limits import MAX_ORDER, check_memory
 from .._solver.two_d.eigenbasis import condition
 from .._solver.two_d.penalty import Penalty
 from .._solver.two_d.routes import NotConverged, TableSmoother
 from .._threads import map_in_threads
 from .._typing import Index
-from .._warnings import FitWarning, warn, warns_once
+from .._warnings import warns_once
 from .batch import count_threads
 
 MAX_CELLS = 50_000_000  # of one image
@@ -206,27 +206,6 @@ def _smooth_stack(
     have_nan = map_in_threads(fill, keys, smoothing.threads)
     if any(have_nan):
         short = [key[0] if len(key) == 1 else key for key, has in zip(keys, have_nan) if has]
-        _report_undetermined(smoother, short, alone=len(keys) == 1 and not in_part)
+        who = "y stays" if short == [()] else f"Images {list_names(short)} stay"
+        report_undetermined(smoother, who, alone=len(keys) == 1 and not in_part)
     return result
-
-
-def _report_undetermined(smoother: TableSmoother, images: list[Any], alone: bool) -> None:
-    orders = smoother.penalty.orders
-    who = "y stays" if images == [()] else f"Images {list_names(images)} stay"
-    if sum(smoother.penalised) == 1 and min(smoother.penalty.shape) > 1:
-        order = orders[smoother.penalised.index(True)]
-        warn(
-            FitWarning,
-            f"{who} NaN where missing in lines with fewer than {max(order, 1)} observed points: "
-            "the other axis has lam=0, or is no longer than its order, so nothing ties the lines "
-            "together. Raise that lam or lower that order.",
-        )
-        return
-    needed = prod(min(max(order, 1), n) for order, n in zip(orders, smoother.penalty.shape))
-    cause = (
-        f"this order needs at least {needed} observed points, spread over rows and columns so "
-        "that they determine the polynomials that it leaves free"
-    )
-    if alone:
-        raise ValueError(f"y has too few points for a surface: {cause}. Lower the order.")
-    warn(FitWarning, f"{who} NaN where missing: {cause}.")

@@ -1,0 +1,130 @@
+"""The surfaces and images that their data do not settle, and the fits that are in doubt."""
+
+from math import prod
+
+import numpy as np
+
+from .._solver.fitting.penalised_rates import Family, Rates
+from .._solver.two_d.chain import Spread
+from .._solver.two_d.penalty import Penalty, settles_polynomials
+from .._solver.two_d.reml import Cells, Choice
+from .._solver.two_d.routes import TableSmoother
+from .._typing import Array, Mask
+from .._warnings import FitWarning, warn
+from .rate_warnings import escaping_rows
+
+_TOLERATED_ERROR = 1e-6  # of the variances, on average; the tests hold a fit to its twin this well
+
+
+def check_cells(
+    cells: Cells, penalty: Penalty, family: Family | None, order: tuple[int, ...], choosing: bool
+) -> None:
+    """Refuse cells that have no one finite fit, or too few for `choosing` lam.
+
+    `order` is for the message, in the order of X's columns.
+    """
+    remedy = "a lower order" if all(penalty.lams) else "a positive lam"
+    if not _is_determined(cells.seen, penalty):
+        raise ValueError(
+            f"The {cells.seen.sum()} observed cells are too few, or too nearly in line, to settle "
+            f"what a penalty of order={order} leaves free. Give {remedy}, or more cells."
+        )
+    if choosing and cells.n_rows <= penalty.nullity:
+        raise ValueError(
+            f"lam='reml' needs more than {penalty.nullity} observations with these settings, but "
+            f"y has {cells.n_rows}. Give lam as a number, or {remedy}."
+        )
+    if family is None:
+        return
+    if not 0 < cells.mean < family.highest:
+        raise ValueError(
+            f"Every observed rate is {cells.mean:g}, so the surface of family={family.name!r} is "
+            "infinite on the link scale. There is nothing to smooth."
+        )
+    if _is_separated(cells, penalty, family):
+        raise ValueError(
+            "The cells with events lie so far to one side of those without that the surface of "
+            f"family={family.name!r} is infinite on the link scale. Give {remedy}."
+        )
+
+
+def _is_determined(seen: Mask, penalty: Penalty) -> bool:
+    """Whether the seen cells pin down all that the penalty leaves free."""
+    if all(penalty.lams):
+        return settles_polynomials(seen, penalty.orders)
+    if not any(penalty.lams):
+        return bool(seen.all())
+    along = int(penalty.lams[1] > 0)  # each line along this axis stands alone
+    return bool((seen.sum(axis=along) >= penalty.orders[along]).all())
+
+
+def _is_separated(cells: Cells, penalty: Penalty, family: Family) -> bool:
+    """Whether the likelihood rises for ever along some surface that costs no penalty."""
+    extreme = cells.seen & ((cells.y == 0) | (cells.y >= family.highest))
+    if not any(penalty.lams) or not extreme.any():
+        return bool(extreme.any())
+    if all(penalty.lams):
+        free = np.kron(penalty.polynomials(0), penalty.polynomials(1)).astype(float)
+        return bool(escaping_rows(cells.rates(family), free[cells.seen.ravel()]).any())
+    along = int(penalty.lams[1] > 0)
+    free = penalty.polynomials(along)
+    lines = zip(*(np.moveaxis(table, along, 1) for table in (cells.y, cells.weights, cells.seen)))
+    return any(
+        escaping_rows(Rates(family, y[seen], weights[seen]), free[seen]).any()
+        for y, weights, seen in lines
+    )
+
+
+def review_surface_choice(choice: Choice, names: np.ndarray, are_counts: bool) -> None:
+    """Warn if REML's search failed or ended at its smallest lam. `names` are the coordinates'."""
+    if not choice.converged:
+        warn(FitWarning, "The search for lam did not converge. Give lam as a pair of numbers.")
+    if not choice.at_lowest.any():
+        return
+    lowest = f"REML chose the smallest lam that it tries for {names[choice.at_lowest].tolist()}"
+    if are_counts:
+        warn(
+            FitWarning,
+            f"{lowest}. The events are too few, or too sharply bunched, to choose it, and the "
+            "surface and its bands mean little. Give lam for both coordinates: inf fits a "
+            "polynomial.",
+        )
+    else:
+        warn(
+            FitWarning,
+            f"{lowest}, so next to nothing is smoothed that way. Give that lam as a number to "
+            "smooth more.",
+        )
+
+
+def review_variances(weights: Array, spread: Spread) -> None:
+    """The system times its inverse has a known trace, so what is missing from it is rounding."""
+    trace = np.vdot(weights, spread.variances) + spread.traces.sum()
+    if (lost := abs(trace / weights.size - 1)) > _TOLERATED_ERROR:
+        warn(
+            FitWarning,
+            f"Rounding has changed the surface's variances by about {lost:.0e} of their size, as "
+            "lam is tiny beside the largest weights. Give a larger lam.",
+        )
+
+
+def report_undetermined(smoother: TableSmoother, who: str, alone: bool) -> None:
+    """Say why images keep some NaN: `who` is "y stays" or the like. One `alone` may be refused."""
+    shape, orders = smoother.penalty.shape, smoother.penalty.orders
+    if sum(smoother.penalised) == 1 and min(shape) > 1:
+        order = orders[smoother.penalised.index(True)]
+        warn(
+            FitWarning,
+            f"{who} NaN where missing in lines with fewer than {max(order, 1)} observed points: "
+            "the other axis has lam=0, or is no longer than its order, so nothing ties the lines "
+            "together. Raise that lam or lower that order.",
+        )
+        return
+    needed = prod(min(max(order, 1), n) for order, n in zip(orders, shape))
+    cause = (
+        f"this order needs at least {needed} observed points, spread over rows and columns so "
+        "that they determine the polynomials that it leaves free"
+    )
+    if alone:
+        raise ValueError(f"y has too few points for a surface: {cause}. Lower the order.")
+    warn(FitWarning, f"{who} NaN where missing: {cause}.")
