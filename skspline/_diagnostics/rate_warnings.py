@@ -23,16 +23,19 @@ _FEWEST_TO_JUDGE = 10  # degrees of freedom
 _FAR_LESS_LIKELY = 20  # in -2 log likelihood
 
 
+def blank_unexposed(y: Any, exposure: Any) -> Any:
+    """y with NaN where the exposure is 0, since events divided by none may be infinite."""
+    if y is None or exposure is None:
+        return y
+    y, unexposed = to_float(y, "y"), to_float(exposure, "sample_weight") == 0
+    return np.where(unexposed.reshape(y.shape), np.nan, y) if y.size == unexposed.size else y
+
+
 def check_rate_target(
     estimator: Any, y: Any, exposure: Any, n_rows: int, family: str
 ) -> tuple[Array, Array | None]:
-    """As `check_target`. Events divided by an exposure of 0 are missing, even if infinite."""
-    if y is not None and exposure is not None:
-        y = to_float(y, "y")
-        unexposed = to_float(exposure, "sample_weight") == 0
-        if y.size == unexposed.size:
-            y = np.where(unexposed.reshape(y.shape), np.nan, y)
-    y, exposure = check_target(estimator, y, exposure, n_rows)
+    """As `check_target`, with the rows that have no exposure as missing."""
+    y, exposure = check_target(estimator, blank_unexposed(y, exposure), exposure, n_rows)
     check_rates(y, family)
     return y, exposure
 

@@ -16,18 +16,25 @@ from .._checks import (
     check_number,
     check_rates,
     check_target,
-    check_weights,
     review_exposure,
-    to_float,
 )
 from .._containers.frames import check_features, check_table, column, column_names
+from .._diagnostics.rate_warnings import blank_unexposed
+from .._docstrings import shared_text
 from .._solver.fitting.penalised_rates import FAMILIES
 from .._stored.state import Stored, public
 from .._typing import Array
 from .._warnings import warns_once
 from .fitted_surface import Coordinate, FittedSurface, Options, Rows, check_size, fit_surface
 
-_MAX_ORDER = 4
+_MAX_ORDER = 4  # each order costs the holes digits at a small lam
+
+_TEXTS = {
+    "points": """
+        X : array-like or DataFrame of shape (n, 2)
+            The two coordinates of each point, in the columns and units that were fitted.
+    """
+}
 
 
 @public("skspline")
@@ -143,7 +150,8 @@ class WhittakerSurface(Stored, Regressor):
         options = self._options()
         table = check_table(X)
         check_features(self, table, reset=True)
-        y, weights = check_target(self, _blank(y, sample_weight), sample_weight, len(table))
+        y = blank_unexposed(y, sample_weight)
+        y, weights = check_target(self, y, sample_weight, len(table))
         columns = self._columns(table)
         has_weights = weights is not None
         weights = np.ones(len(y)) if weights is None else weights.copy()
@@ -195,13 +203,13 @@ class WhittakerSurface(Stored, Regressor):
     @overload
     def trend(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]: ...
 
+    @shared_text(_TEXTS)
     def trend(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
         """Evaluate the surface on its grid, between the cells or beyond them.
 
         Parameters
         ----------
-        X : array-like or DataFrame of shape (n, 2)
-            The two coordinates of each point, in the columns and units that were fitted.
+        {points}
         return_std : bool, default=False
             Also return the standard errors.
 
@@ -222,13 +230,13 @@ class WhittakerSurface(Stored, Regressor):
     @overload
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]: ...
 
+    @shared_text(_TEXTS)
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
         """Predict y, which for counts is the rate, on the grid, between its cells or beyond it.
 
         Parameters
         ----------
-        X : array-like or DataFrame of shape (n, 2)
-            The two coordinates of each point, in the columns and units that were fitted.
+        {points}
         return_std : bool, default=False
             Also return the standard deviations.
 
@@ -252,13 +260,13 @@ class WhittakerSurface(Stored, Regressor):
         trend, std = self.trend(X, return_std=True)
         return trend, np.hypot(std, self.sigma_) if self._surface.family is None else std
 
+    @shared_text(_TEXTS)
     def predict_interval(self, X: Any, coverage: float = 0.95) -> Array:
         """Return limits for a new Gaussian observation of weight 1, or for the rate behind counts.
 
         Parameters
         ----------
-        X : array-like or DataFrame of shape (n, 2)
-            The two coordinates of each point, in the columns and units that were fitted.
+        {points}
         coverage : float, default=0.95
             The probability between the lower and the upper limit, between 0 and 1.
 
@@ -271,13 +279,13 @@ class WhittakerSurface(Stored, Regressor):
         trend, std = self._predictive(X)
         return self._surface.to_rates(trend[:, None] + np.outer(std, [-quantile, quantile]))
 
+    @shared_text(_TEXTS)
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return R squared on the scale of y, over the rows that have a value and a weight.
 
         Parameters
         ----------
-        X : array-like or DataFrame of shape (n, 2)
-            The two coordinates of each point, in the columns and units that were fitted.
+        {points}
         y : array-like of shape (n,)
             The true values, or for counts the rates. NaN means missing.
         sample_weight : array-like of shape (n,), optional
@@ -288,7 +296,7 @@ class WhittakerSurface(Stored, Regressor):
         float
             1 for a perfect fit, and 0 for one as good as the weighted mean of y.
         """
-        return super().score(X, _blank(y, sample_weight), sample_weight)
+        return super().score(X, blank_unexposed(y, sample_weight), sample_weight)
 
     def to_frame(self) -> pd.DataFrame:
         """Tabulate every cell of the grid, holes included, indexed by the two coordinates.
@@ -325,14 +333,3 @@ def _pair(value: Any, name: str) -> list[Any]:
     if len(value) != 2:
         raise ValueError(f"{name} must be one value, or one for each column of X, not {value!r}.")
     return list(value)
-
-
-def _blank(y: Any, sample_weight: Any) -> Any:
-    """y with NaN where the weight is 0, since a count over no exposure may be inf."""
-    if y is None or sample_weight is None:
-        return y
-    y = to_float(y, "y")
-    weights = check_weights(sample_weight, "sample_weight")
-    if y.ndim == 0 or weights.shape != (len(y),):
-        return y
-    return np.where(weights > 0, y.T, np.nan).T
