@@ -16,11 +16,11 @@ from .._typing import Array, Mask
 from .._warnings import FitWarning, warn
 
 _MOST_EVENTS = 1e12  # in a row; beyond it, rounding in the deviance rivals the noise
-_NO_MOVE = 1e-9  # of a row along a free direction of length 1
+_NO_MOVE = 1e-9  # of a row along a free direction of length 1; less is rounding
 _SAMPLE = 500  # rows, which mostly suffice to show that no direction escapes
-_GROSS_DISPERSION = 10
-_FEWEST_TO_JUDGE = 10  # degrees of freedom
-_FAR_LESS_LIKELY = 20  # in -2 log likelihood
+_GROSS_DISPERSION = 10  # the bands are then about a third as wide as they should be
+_FEWEST_TO_JUDGE = 10  # degrees of freedom; with fewer, chance can give so large a median
+_FAR_LESS_LIKELY = 20  # in -2 log likelihood: odds of 22,000 to 1
 
 
 def blank_unexposed(y: Any, exposure: Any) -> Any:

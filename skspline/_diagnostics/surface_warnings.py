@@ -5,9 +5,9 @@ from math import prod
 import numpy as np
 
 from .._solver.fitting.penalised_rates import Family, Rates
-from .._solver.two_d.chain import Spread
+from .._solver.two_d.chain import Uncertainty
 from .._solver.two_d.penalty import Penalty, settles_polynomials
-from .._solver.two_d.reml import Cells, Choice
+from .._solver.two_d.reml import PooledCells, SurfaceChoice
 from .._solver.two_d.routes import TableSmoother
 from .._typing import Array, Mask
 from .._warnings import FitWarning, warn
@@ -17,7 +17,11 @@ _TOLERATED_ERROR = 1e-6  # of the variances, on average; the tests hold a fit to
 
 
 def check_cells(
-    cells: Cells, penalty: Penalty, family: Family | None, order: tuple[int, ...], choosing: bool
+    cells: PooledCells,
+    penalty: Penalty,
+    family: Family | None,
+    order: tuple[int, ...],
+    choosing: bool,
 ) -> None:
     """Refuse cells that have no one finite fit, or too few for `choosing` lam.
 
@@ -58,7 +62,7 @@ def _is_determined(seen: Mask, penalty: Penalty) -> bool:
     return bool((seen.sum(axis=along) >= penalty.orders[along]).all())
 
 
-def _is_separated(cells: Cells, penalty: Penalty, family: Family) -> bool:
+def _is_separated(cells: PooledCells, penalty: Penalty, family: Family) -> bool:
     """Whether the likelihood rises for ever along some surface that costs no penalty."""
     extreme = cells.seen & ((cells.y == 0) | (cells.y >= family.highest))
     if not any(penalty.lams) or not extreme.any():
@@ -75,7 +79,7 @@ def _is_separated(cells: Cells, penalty: Penalty, family: Family) -> bool:
     )
 
 
-def review_surface_choice(choice: Choice, names: np.ndarray, are_counts: bool) -> None:
+def review_surface_choice(choice: SurfaceChoice, names: np.ndarray, are_counts: bool) -> None:
     """Warn if REML's search failed or ended at its smallest lam. `names` are the coordinates'."""
     if not choice.converged:
         warn(FitWarning, "The search for lam did not converge. Give lam as a pair of numbers.")
@@ -97,9 +101,9 @@ def review_surface_choice(choice: Choice, names: np.ndarray, are_counts: bool) -
         )
 
 
-def review_variances(weights: Array, spread: Spread) -> None:
+def review_variances(weights: Array, uncertainty: Uncertainty) -> None:
     """The system times its inverse has a known trace, so what is missing from it is rounding."""
-    trace = np.vdot(weights, spread.variances) + spread.traces.sum()
+    trace = np.vdot(weights, uncertainty.variances) + uncertainty.traces.sum()
     if (lost := abs(trace / weights.size - 1)) > _TOLERATED_ERROR:
         warn(
             FitWarning,

@@ -1,6 +1,7 @@
-"""The two coordinates in X, each placed on an even grid.
+"""A surface fitted to rows of data, and the questions that it answers.
 
-Fitting a surface to the rows of a table, and the questions that the fit answers.
+Each of the two coordinates is placed on an even grid, and the rows are pooled in its cells. The
+solver is quickest with the longer axis first, so tables are turned on their way to it and back.
 """
 
 from dataclasses import dataclass, replace
@@ -12,20 +13,20 @@ import pandas as pd
 from .._checks import name_rows
 from .._diagnostics.surface_warnings import check_cells, review_surface_choice, review_variances
 from .._solver.fitting.penalised_rates import FAMILIES, Family, Rates
-from .._solver.two_d.chain import Chain
+from .._solver.two_d.chain import RowChain
 from .._solver.two_d.penalty import Penalty
 from .._solver.two_d.probes import values_at, variances_at
-from .._solver.two_d.reml import Cells, choose_lam, find_mode
+from .._solver.two_d.reml import PooledCells, choose_surface_lams, find_mode
 from .._time.axis import TimeAxis
 from .._time.grids import count_steps, on_grid
 from .._typing import Array, Index, Mask
 from .._warnings import InputWarning, warn
 
-MAX_CELLS = 50_000
-MAX_SIDE = 2_000
-MAX_BEYOND = 2_000  # steps past an edge
+_MAX_CELLS = 50_000  # a fit takes the longer side times the cube of the shorter
+_MAX_SIDE = 2_000  # its eigenbasis takes cubic time
+_MAX_BEYOND = 2_000  # steps past an edge; farther is likely a slip in the unit
 _FINEST_DIVISOR = 200  # the most steps into which a common divisor may cut uneven coordinates
-_LABEL_DIGITS = 14
+_LABEL_DIGITS = 14  # of a float's 16; the last two hold the grid's rounding
 _STRAY_SHARE = 0.25  # of the usual number of rows on a line of the grid
 _MOST_BINS = 30  # for coordinates that keep no grid
 
@@ -78,9 +79,9 @@ class Coordinate:
         return self.within_reach(count_steps(steps, self.first, self.stride))
 
     def within_reach(self, places: Array) -> Array:
-        if (far := (places < -MAX_BEYOND) | (places > self.size - 1 + MAX_BEYOND)).any():
+        if (far := (places < -_MAX_BEYOND) | (places > self.size - 1 + _MAX_BEYOND)).any():
             raise ValueError(
-                f"{_describe(self.name)} is more than {MAX_BEYOND:,} steps beyond the fitted grid "
+                f"{_describe(self.name)} is more than {_MAX_BEYOND:,} steps beyond the fitted grid "
                 f"in rows {name_rows(far)}. Check its unit and the order of the columns."
             )
         return places
@@ -137,36 +138,36 @@ def check_size(coordinates: list[Coordinate]) -> None:
                 "coordinate makes no surface. Use WhittakerRegressor along the other."
             )
     first, second = coordinates
-    if first.size * second.size > MAX_CELLS or max(first.size, second.size) > MAX_SIDE:
+    if first.size * second.size > _MAX_CELLS or max(first.size, second.size) > _MAX_SIDE:
         raise ValueError(
             f"X spans a grid of {first.size:,} x {second.size:,} cells, holes included; the limit "
-            f"is {MAX_CELLS:,} cells and {MAX_SIDE:,} along one coordinate. Look for a stray "
+            f"is {_MAX_CELLS:,} cells and {_MAX_SIDE:,} along one coordinate. Look for a stray "
             "value, round X to coarser steps, or smooth the table at a given lam with "
             "whittaker_smooth(table, lam, axis=(0, 1))."
         )
 
 
-def nearest_cells(places: Array, shape: tuple[int, ...]) -> Index:
+def _nearest_cells(places: Array, shape: tuple[int, ...]) -> Index:
     """The flat positions of places (2, n) that lie on the table."""
     down, across = np.rint(places).astype(np.intp)
     return down * shape[1] + across
 
 
-class Options(NamedTuple):
+class SurfaceOptions(NamedTuple):
     lam: Array  # of each coordinate; NaN where REML is to choose it
     order: tuple[int, ...]
     family: str
 
 
-class Rows(NamedTuple):
+class SurfaceRows(NamedTuple):
     places: Array  # (coordinate, row), in steps from the first cell
     y: Array  # NaN where it is missing or has no weight
     weights: Array
 
-    def pool(self, shape: tuple[int, ...]) -> Cells:
+    def pool(self, shape: tuple[int, ...]) -> PooledCells:
         seen = ~np.isnan(self.y)
-        cell = nearest_cells(self.places[:, seen], shape)
-        return Cells.pool(shape, cell, self.y[seen], self.weights[seen])
+        cell = _nearest_cells(self.places[:, seen], shape)
+        return PooledCells.pool(shape, cell, self.y[seen], self.weights[seen])
 
 
 def _turn(shape: tuple[int, ...]) -> slice:
@@ -188,8 +189,8 @@ class FittedSurface:
     """Its tables and pairs are in the order of X's columns."""
 
     coordinates: list[Coordinate]
-    rows: Rows
-    options: Options  # with the lam that was chosen
+    rows: SurfaceRows
+    options: SurfaceOptions  # with the lam that was chosen
     at_bound: Mask
     table: Array  # on the link scale
     weights: Array  # at which the system was factored
@@ -216,10 +217,10 @@ class FittedSurface:
         inside = (places >= 0) & (places < np.array(shape)[:, None])
         at_cell = (inside & (places == np.rint(places))).all(axis=0)
         variances = np.empty(len(at_cell))
-        variances[at_cell] = self.variances.flat[nearest_cells(places[:, at_cell], shape)]
+        variances[at_cell] = self.variances.flat[_nearest_cells(places[:, at_cell], shape)]
         if not at_cell.all():
             turn = _turn(shape)
-            chain = Chain(_turned(self.weights, turn), self._penalty)
+            chain = RowChain(_turned(self.weights, turn), self._penalty)
             variances[~at_cell] = variances_at(chain, places[turn][:, ~at_cell])
         with np.errstate(invalid="ignore"):  # no noise, times no knowledge
             return self.sigma * np.sqrt(variances)
@@ -266,12 +267,14 @@ class FittedSurface:
         return replace(
             cls(**state),
             coordinates=[Coordinate.from_state(each) for each in state["coordinates"]],
-            rows=Rows(**state["rows"]),
-            options=Options(**state["options"]),
+            rows=SurfaceRows(**state["rows"]),
+            options=SurfaceOptions(**state["options"]),
         )
 
 
-def fit_surface(coordinates: list[Coordinate], rows: Rows, options: Options) -> FittedSurface:
+def fit_surface(
+    coordinates: list[Coordinate], rows: SurfaceRows, options: SurfaceOptions
+) -> FittedSurface:
     shape = tuple(each.size for each in coordinates)
     # Along `order` cells or fewer there is no difference to penalise, and so no lam to choose.
     unpenalised = np.less_equal(shape, options.order)
@@ -290,7 +293,7 @@ def fit_surface(coordinates: list[Coordinate], rows: Rows, options: Options) -> 
     at_bound = np.zeros(2, bool)
     try:
         if free.any():
-            choice = choose_lam(cells, penalty, family, free)
+            choice = choose_surface_lams(cells, penalty, family, free)
             review_surface_choice(choice, names, are_counts=family is not None)
             penalty = penalty.at(choice.lam)
             at_bound = choice.at_lowest | (free & np.isinf(choice.lam))
@@ -301,8 +304,8 @@ def fit_surface(coordinates: list[Coordinate], rows: Rows, options: Options) -> 
             "data or no events. Give a larger lam, or a lower order."
         ) from error
 
-    spread = mode.chain.spread()
-    review_variances(mode.weights, spread)
+    uncertainty = mode.chain.uncertainty()
+    review_variances(mode.weights, uncertainty)
     dof = cells.n_rows - penalty.nullity
     sigma = float(np.sqrt(mode.objective / dof)) if dof else np.nan
     return FittedSurface(
@@ -312,6 +315,6 @@ def fit_surface(coordinates: list[Coordinate], rows: Rows, options: Options) -> 
         at_bound[turn].copy(),
         table=_turned(mode.table.values, turn),
         weights=_turned(mode.weights, turn),
-        variances=_turned(np.maximum(spread.variances, 0), turn),
+        variances=_turned(np.maximum(uncertainty.variances, 0), turn),
         sigma=sigma if family is None else 1.0,
     )

@@ -27,8 +27,8 @@ from .._typing import Index
 from .._warnings import warns_once
 from .batch import count_threads
 
-MAX_CELLS = 50_000_000  # of one image
-MAX_SHORTER_SIDE = 5_000  # its eigenbasis takes cubic time
+_MAX_CELLS = 50_000_000  # of one image, whose copies then take 6 GB
+_MAX_SHORTER_SIDE = 5_000  # its eigenbasis takes cubic time
 _MAX_CONDITION = 1e16  # the eigenbasis loses half of this many digits
 _COPIES = 15  # of an image, that the slowest route may hold
 
@@ -79,10 +79,10 @@ class _Plan(NamedTuple):
         )
         what = f"A grid of {rows:,} x {columns:,}"
         remedy = "Smooth it in overlapping tiles, or on a coarser grid."
-        if rows * columns > MAX_CELLS or min(rows, columns) > MAX_SHORTER_SIDE:
+        if rows * columns > _MAX_CELLS or min(rows, columns) > _MAX_SHORTER_SIDE:
             raise ValueError(
-                f"{what} is too large: the limits are {MAX_CELLS:,} cells and "
-                f"{MAX_SHORTER_SIDE:,} on the shorter side. {remedy}"
+                f"{what} is too large: the limits are {_MAX_CELLS:,} cells and "
+                f"{_MAX_SHORTER_SIDE:,} on the shorter side. {remedy}"
             )
         at_once = min(smoothing.threads, images.data.size // (rows * columns) or 1)
         check_memory(_COPIES * rows * columns * at_once, what, remedy)
@@ -104,7 +104,7 @@ class _Plan(NamedTuple):
     def is_accurate(self) -> bool:
         n, order = self.penalty.shape[0], self.penalty.orders[0]
         needs_no_basis = 0 in self.penalty.lams
-        return needs_no_basis or n <= MAX_SHORTER_SIDE and condition(n, order) <= _MAX_CONDITION
+        return needs_no_basis or n <= _MAX_SHORTER_SIDE and condition(n, order) <= _MAX_CONDITION
 
     @property
     def cells(self) -> Any:

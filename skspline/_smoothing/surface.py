@@ -25,7 +25,14 @@ from .._solver.fitting.penalised_rates import FAMILIES
 from .._stored.state import Stored, public
 from .._typing import Array
 from .._warnings import warns_once
-from .fitted_surface import Coordinate, FittedSurface, Options, Rows, check_size, fit_surface
+from .fitted_surface import (
+    Coordinate,
+    FittedSurface,
+    SurfaceOptions,
+    SurfaceRows,
+    check_size,
+    fit_surface,
+)
 
 _MAX_ORDER = 4  # each order costs the holes digits at a small lam
 
@@ -115,9 +122,9 @@ class WhittakerSurface(Stored, Regressor):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_surface")
 
-    def _options(self) -> Options:
+    def _options(self) -> SurfaceOptions:
         lams = [check_lam(each, ("reml",)) for each in _pair(self.lam, "lam")]
-        return Options(
+        return SurfaceOptions(
             np.array([np.nan if each == "reml" else each for each in lams]),
             tuple(
                 check_integer(each, "order", 1, _MAX_ORDER) for each in _pair(self.order, "order")
@@ -166,7 +173,7 @@ class WhittakerSurface(Stored, Regressor):
         located = [Coordinate.fit(values, name, seen) for name, values in columns]
         coordinates = [coordinate for coordinate, _ in located]
         check_size(coordinates)
-        rows = Rows(np.array([places for _, places in located]), y, weights)
+        rows = SurfaceRows(np.array([places for _, places in located]), y, weights)
         surface = self._surface = fit_surface(coordinates, rows, options)
         self.lam_ = tuple(surface.options.lam.tolist())
         self.lam_at_bound_ = tuple(surface.at_bound.tolist())

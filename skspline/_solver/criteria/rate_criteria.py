@@ -24,10 +24,10 @@ RATE_CRITERIA = ("reml", "aic", "bic")
 # In log lam.
 _SPACING = 1.15  # of the scan, for each order of the penalty: half a decade
 _OVERRUN = 50  # how far the scan follows a criterion that still falls at its lower end
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-10  # about what rounding leaves of the root of REML's slope
 
 
-class UnsettledError(ValueError):
+class _UnsettledError(ValueError):
     """Newton's steps did not converge."""
 
 
@@ -46,7 +46,7 @@ class RateFit:
     ) -> "RateFit":
         optimum = maximise_likelihood(rates, sweep_solve(regression, lam), guess)
         if optimum is None:
-            raise UnsettledError(
+            raise _UnsettledError(
                 f"The fit of family={rates.family.name!r} did not converge at lam={lam:.3g}. "
                 "Give a larger lam or a lower order, or leave out long stretches without events."
             )
@@ -116,7 +116,7 @@ def _scan(path: _Path, criterion: str) -> tuple[Array, Array]:
     for log_lam in grid[1:]:
         try:
             scores.append(path.at(log_lam).score(criterion))
-        except UnsettledError:
+        except _UnsettledError:
             if len(scores) < 2:
                 raise
             break
@@ -148,8 +148,8 @@ def choose_for_rates(rates: Rates, regression: Regression, criterion: str) -> Ch
     """
     path = _Path(rates, regression)
     grid, scores = _scan(path, criterion)
-    plunge = np.logical_and.accumulate(np.diff(scores, prepend=-np.inf) > 0)
-    best = 0 if plunge.all() else int(np.where(plunge, np.inf, scores).argmin())
+    from_edge = np.logical_and.accumulate(np.diff(scores, prepend=-np.inf) > 0)
+    best = 0 if from_edge.all() else int(np.where(from_edge, np.inf, scores).argmin())
     rounding = 1e-9 + 1e-12 * abs(scores[best])
     at_top = scores[-1] <= scores[best] + rounding
     if at_top:

@@ -25,19 +25,19 @@ from ..._typing import Array
 from .penalty import Penalty
 
 
-class Table(NamedTuple):
+class Solution(NamedTuple):
     """With its roughness, which differences of `values` would give only to within rounding."""
 
     values: Array
     down: Array  # differences down the rows, in a rotated basis
     across: Array  # likewise along them
 
-    def roughness_with(self, other: "Table") -> Array:
+    def roughness_with(self, other: "Solution") -> Array:
         """The inner product in each axis' penalty, at lam = 1."""
         return np.array([np.vdot(self.down, other.down), np.vdot(self.across, other.across)])
 
 
-class Spread(NamedTuple):
+class Uncertainty(NamedTuple):
     variances: Array  # the diagonal of the system's inverse, as a table
     traces: Array  # of the inverse times each axis' penalty, lam included
 
@@ -50,7 +50,7 @@ def _inverse_root(matrix: Array) -> Array:
     return dtrtri(root, lower=True, overwrite_c=True)[0]
 
 
-class Chain:
+class RowChain:
     """The factored system. It raises LinAlgError if that is not positive definite."""
 
     def __init__(self, weights: Array, penalty: Penalty) -> None:
@@ -90,7 +90,7 @@ class Chain:
         of_steps = np.log(np.diagonal(self._roots, axis1=1, axis2=2)).sum()
         return float(-2 * (of_steps + np.log(np.diag(self._first_root)).sum()))
 
-    def solve(self, right_side: Array) -> Table:
+    def solve(self, right_side: Array) -> Solution:
         n, m = right_side.shape
         rotated = right_side @ self._basis
         down = np.empty((self._n_free, m))
@@ -110,7 +110,7 @@ class Chain:
             if i < self._n_free:
                 down[i] -= self._gains[i] @ state
                 state[-m:] += down[i]
-        return Table(rows @ self._basis.T, down, rows * np.sqrt(self.penalty.spectrum(1)))
+        return Solution(rows @ self._basis.T, down, rows * np.sqrt(self.penalty.spectrum(1)))
 
     def _covariances(self) -> Iterator[tuple[Array, float]]:
         """For each row, the covariance of its state and the summed variance of the u before it."""
@@ -131,7 +131,7 @@ class Chain:
             covariance[-m:, -m:] += of_u
             yield covariance, float(np.trace(of_u))
 
-    def spread(self) -> Spread:
+    def uncertainty(self) -> Uncertainty:
         m = self._width
         spectrum = self.penalty.spectrum(1)
         variances = np.empty(self.penalty.shape)
@@ -140,7 +140,7 @@ class Chain:
             of_row = covariance[:m, :m]
             variances[i] = ((self._basis @ of_row) * self._basis).sum(axis=1)
             traces += np.array([of_u, spectrum @ np.diag(of_row)])
-        return Spread(variances, self.penalty.finite * traces)
+        return Uncertainty(variances, self.penalty.finite * traces)
 
     def variances_of(self, down: Array, across: Array) -> Array:
         """For each k, of the sum over terms of `down[term, k] @ table @ across[term, k]`."""

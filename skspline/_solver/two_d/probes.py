@@ -1,17 +1,16 @@
-"""How a table goes on past an edge.
+"""A fitted table's values and variances at any points: on its grid, between cells and beyond.
 
-The new lines are the edge line plus a change, and the change bears both of the model's penalties on
-a strip without end. So the edge keeps its pattern, a slope that neighbours share goes on, and one
-that is rough along the edge dies away. Penalising the new lines themselves would flatten it all.
+Points have shape (2, n), in steps from the first cell. Each is a fixed linear function of the
+table, so none depends on which others are asked for.
+
+Past an edge, the new lines are the edge line plus a change, and the change bears both of the
+model's penalties on a strip without end. So the edge keeps its pattern, a slope that neighbours
+share goes on, and one that is rough along the edge dies away. Penalising the new lines themselves
+would flatten it all.
 
 In the eigenvectors of the penalty along the edge, each component e of the change has the penalty
 lam |D e|^2 + ridge |e|^2. Its symbol, lam (2 - z - 1/z)^order + ridge, equals lam / prod |r| times
 |prod (1 - r z)|^2 over its roots r in the unit disc. So e is an autoregression with those roots.
-
-A fitted table's values and variances at any points: on its grid, between cells and beyond.
-
-Points have shape (2, n), in steps from the first cell. Each is a fixed linear function of the
-table, so none depends on which others are asked for.
 """
 
 from collections.abc import Iterator
@@ -22,18 +21,20 @@ from numpy.polynomial.legendre import legvander
 
 from ..._typing import Array, Index
 from ..lam_limits import SMALLEST_LAM
-from .chain import Chain
+from .chain import RowChain
 from .penalty import Penalty
 
+_BATCH = 2**19  # numbers in an array that holds a line of the table for each point
 
-class Continuation(NamedTuple):
+
+class _Continuation(NamedTuple):
     # Of shape (order + steps, order - 1, component), from the line order - 1 steps inside the edge:
     # the mean change per unit by which the line 1, 2, ... steps inside differs from the edge.
     responses: Array
     variances: Array  # (1 + steps, component), from the edge on, given the table
 
 
-def continue_along(penalty: Penalty, axis: int, steps: int) -> Continuation:
+def _continue_along(penalty: Penalty, axis: int, steps: int) -> _Continuation:
     order = penalty.orders[axis]
     lam = penalty.finite[axis] or SMALLEST_LAM
     ridges = penalty.finite[1 - axis] * penalty.spectrum(1 - axis)
@@ -48,7 +49,7 @@ def continue_along(penalty: Penalty, axis: int, steps: int) -> Continuation:
         series[t] -= (polynomial[:0:-1, None] * series[t - order : t]).sum(axis=0)
     shock_variances = np.abs(polynomial[-1]) / lam
     variances = shock_variances * np.cumsum(series[order - 1 :, 0] ** 2, axis=0)
-    return Continuation(series[:, 1:], variances)
+    return _Continuation(series[:, 1:], variances)
 
 
 def _autoregression(ratios: Array, order: int) -> Array:
@@ -61,9 +62,6 @@ def _autoregression(ratios: Array, order: int) -> Array:
         outer = np.where(np.abs(2 - t + gap) > np.abs(2 - t - gap), 2 - t + gap, 2 - t - gap) / 2
         polynomial[1:] -= polynomial[:-1] / outer
     return polynomial.real
-
-
-_BATCH = 2**19  # numbers in an array that holds a line of the table for each point
 
 
 class _Stencil(NamedTuple):
@@ -129,7 +127,7 @@ def _change(
     """The terms and the noise of going `beyond` the first (negative) or the last line of `axis`."""
     size, order = penalty.shape[axis], penalty.orders[axis]
     steps = np.abs(beyond)
-    responses, variances = continue_along(penalty, axis, int(steps.max()) + 4)
+    responses, variances = _continue_along(penalty, axis, int(steps.max()) + 4)
     responses = _Stencil.of(order - 1 + steps, len(responses), order).read(responses)
     basis = penalty.basis(1 - axis)
     shares = on_edge.read(basis)
@@ -176,7 +174,7 @@ def values_at(table: Array, penalty: Penalty, points: Array) -> Array:
     return values
 
 
-def variances_at(chain: Chain, points: Array) -> Array:
+def variances_at(chain: RowChain, points: Array) -> Array:
     """In units of the dispersion."""
     probes = _probes(points, chain.penalty)
     return np.concatenate([chain.variances_of(p.down, p.across) + p.noise for p in probes])

@@ -1,6 +1,8 @@
-"""The surface of least penalised deviance at a given pair of lam.
+"""The surface of least penalised deviance, and the choice of its lams by restricted likelihood.
 
-Choosing either lam, or both, by restricted maximum likelihood.
+One factor of the system gives the surface, the determinant in the criterion and its exact slopes.
+The criterion can have several minima and is flat toward both ends, so the search scans, descends,
+tries the limits, and ends at a root of the slopes.
 """
 
 from typing import NamedTuple
@@ -10,22 +12,31 @@ from scipy.optimize import minimize, root
 
 from ..._typing import Array, Index, Mask
 from ..fitting.penalised_rates import Family, Iterate, Rates, maximise_likelihood
-from .chain import Chain, Table
+from .chain import RowChain, Solution
 from .penalty import Penalty
 
 # Of Newton's last step. The variances and the determinant are taken from that step's factor, so
 # they are off by as much as the step, where the surface is off by its square.
 _LAST_STEP = 1e-9
 
+_LEAST_SMOOTHING = 1e-6  # lam, over a typical weight; less would cost the holes too many digits
+_MOST_SMOOTHING = 1e7  # lam times the least positive eigenvalue, likewise: all but a polynomial
+_SCAN_POINTS = 6  # in each direction; the scan has only to find the valley
+_TIE = 1e-7  # of the criterion: lam = inf wins if it is no worse than this
+_FLAT = 1e-3  # a slope of the criterion in log lam that counts as converged
+_ROUNDING = 1e-13  # of y: residuals below this are rounding, not noise
 
-class Cells(NamedTuple):
+
+class PooledCells(NamedTuple):
+    """The rows of data, summed up in the cells of a table."""
+
     y: Array  # weighted means; 0 in a hole
     weights: Array  # summed precisions or exposures; 0 in a hole
     n_rows: int
     within: float  # the weighted sum of squares about the cells' means
 
     @classmethod
-    def pool(cls, shape: tuple[int, ...], cell: Index, y: Array, weights: Array) -> "Cells":
+    def pool(cls, shape: tuple[int, ...], cell: Index, y: Array, weights: Array) -> "PooledCells":
         """`cell` is each row's flat position in the table. The weights are positive."""
         size = shape[0] * shape[1]
         totals = np.bincount(cell, weights, size).astype(float)
@@ -47,14 +58,14 @@ class Cells(NamedTuple):
 
 
 class Mode(NamedTuple):
-    table: Table  # on the link scale
+    table: Solution  # on the link scale
     weights: Array  # the curvature of minus the log-likelihood
-    chain: Chain  # factored at those weights
+    chain: RowChain  # factored at those weights
     objective: float  # deviance plus penalty
 
 
 def find_mode(
-    cells: Cells, penalty: Penalty, family: Family | None, guess: Array | None = None
+    cells: PooledCells, penalty: Penalty, family: Family | None, guess: Array | None = None
 ) -> Mode:
     """Without a `family` the noise is Gaussian. A `guess` is a table on the link scale."""
     if family is None:
@@ -62,12 +73,12 @@ def find_mode(
     return _most_likely(cells, penalty, family, guess)
 
 
-def _cost(table: Table, penalty: Penalty) -> float:
+def _cost(table: Solution, penalty: Penalty) -> float:
     return float(penalty.finite @ table.roughness_with(table))
 
 
-def _least_squares(cells: Cells, penalty: Penalty) -> Mode:
-    chain = Chain(cells.weights, penalty)
+def _least_squares(cells: PooledCells, penalty: Penalty) -> Mode:
+    chain = RowChain(cells.weights, penalty)
     level = cells.mean  # costs no penalty, and would cost digits
     centred = cells.y - level
     table = chain.solve(cells.weights * centred)
@@ -76,7 +87,7 @@ def _least_squares(cells: Cells, penalty: Penalty) -> Mode:
     return Mode(table, cells.weights, chain, squares + _cost(table, penalty))
 
 
-def _most_likely(cells: Cells, penalty: Penalty, family: Family, guess: Array | None) -> Mode:
+def _most_likely(cells: PooledCells, penalty: Penalty, family: Family, guess: Array | None) -> Mode:
     rates, seen = cells.rates(family), cells.seen
     last: Mode
 
@@ -84,7 +95,7 @@ def _most_likely(cells: Cells, penalty: Penalty, family: Family, guess: Array | 
         nonlocal last
         weights, weighted = np.zeros(penalty.shape), np.zeros(penalty.shape)
         weights[seen], weighted[seen] = working_weights, working_weights * values
-        chain = Chain(weights, penalty)
+        chain = RowChain(weights, penalty)
         table = chain.solve(weighted)
         last = Mode(table, weights, chain, objective=np.nan)
         return Iterate(table.values[seen], _cost(table, penalty))
@@ -95,15 +106,7 @@ def _most_likely(cells: Cells, penalty: Penalty, family: Family, guess: Array | 
     return last._replace(objective=rates.deviances(optimum.predictor).sum() + optimum.penalty)
 
 
-_LEAST_SMOOTHING = 1e-6  # lam, over a typical weight
-_MOST_SMOOTHING = 1e7  # lam times the least positive eigenvalue, over a typical weight
-_SCAN_POINTS = 6
-_TIE = 1e-7  # of the criterion: lam = inf wins if it is no worse than this
-_FLAT = 1e-3  # a slope of the criterion in log lam that counts as converged
-_ROUNDING = 1e-13  # of y: residuals below this are no evidence of noise
-
-
-class Criterion:
+class _Reml:
     """Minus twice the log of the restricted likelihood, less a constant.
 
     It is misfit + log |weights + penalty| - log |penalty|. For counts this is Laplace's
@@ -111,7 +114,7 @@ class Criterion:
     it is the logarithm of that, times the residual degrees of freedom.
     """
 
-    def __init__(self, cells: Cells, penalty: Penalty, family: Family | None) -> None:
+    def __init__(self, cells: PooledCells, penalty: Penalty, family: Family | None) -> None:
         self._cells = cells
         self._penalty = penalty
         self._family = family
@@ -142,28 +145,30 @@ class Criterion:
         """The slopes are in log lam."""
         mode, value, misfit_slope = self._evaluate(lam)
         table, penalty = mode.table, mode.chain.penalty
-        spread = mode.chain.spread()
+        uncertainty = mode.chain.uncertainty()
         slopes = misfit_slope * penalty.finite * table.roughness_with(table)
-        slopes += spread.traces - penalty.log_determinant()[1]
+        slopes += uncertainty.traces - penalty.log_determinant()[1]
         if self._family is not None:
             # The weights follow the mode, which moves by -inverse @ penalty @ mode.
             seen, rates = self._cells.seen, self._cells.rates(self._family)
             weight_slopes = mode.weights.copy()
             weight_slopes[seen] *= rates.log_weight_slopes(table.values[seen])
-            adjoint = mode.chain.solve(spread.variances * weight_slopes)
+            adjoint = mode.chain.solve(uncertainty.variances * weight_slopes)
             slopes -= penalty.finite * adjoint.roughness_with(table)
         return value, slopes
 
 
-class Choice(NamedTuple):
+class SurfaceChoice(NamedTuple):
     lam: Array
     at_lowest: Mask
     converged: bool
 
 
-def choose_lam(cells: Cells, penalty: Penalty, family: Family | None, free: Mask) -> Choice:
+def choose_surface_lams(
+    cells: PooledCells, penalty: Penalty, family: Family | None, free: Mask
+) -> SurfaceChoice:
     """Search the `free` axes' lam. The others keep that of `penalty`, where these are positive."""
-    criterion = Criterion(cells, penalty, family)
+    criterion = _Reml(cells, penalty, family)
     low, high = _log_bounds(cells, penalty, family)
     lam = _scan(criterion, np.array(penalty.lams), free, low, high)
     lam = _descend(criterion, lam, free, low, high)
@@ -182,12 +187,12 @@ def choose_lam(cells: Cells, penalty: Penalty, family: Family | None, free: Mask
     at_lowest = free & (lam <= np.exp(low + 1e-6))
     inside = free & ~at_lowest & np.isfinite(lam)
     if not inside.any():
-        return Choice(lam, at_lowest, True)
+        return SurfaceChoice(lam, at_lowest, True)
     lam, slope = _polish(criterion, lam, inside)
-    return Choice(lam, at_lowest, slope < _FLAT)
+    return SurfaceChoice(lam, at_lowest, slope < _FLAT)
 
 
-def _log_bounds(cells: Cells, penalty: Penalty, family: Family | None) -> tuple[Array, Array]:
+def _log_bounds(cells: PooledCells, penalty: Penalty, family: Family | None) -> tuple[Array, Array]:
     seen = cells.weights[cells.seen]
     if family is not None:
         rates = cells.rates(family)
@@ -210,7 +215,7 @@ def _directions(free: Mask) -> tuple[Mask, ...]:
     return (free, *np.eye(2, dtype=bool)) if free.all() else (free,)
 
 
-def _scan(criterion: Criterion, lam: Array, free: Mask, low: Array, high: Array) -> Array:
+def _scan(criterion: _Reml, lam: Array, free: Mask, low: Array, high: Array) -> Array:
     """The best of a coarse walk over both lam together, and then over each alone.
 
     It leaves out the ends of the range, where the criterion is too flat to descend.
@@ -225,7 +230,7 @@ def _scan(criterion: Criterion, lam: Array, free: Mask, low: Array, high: Array)
     return lam
 
 
-def _descend(criterion: Criterion, lam: Array, free: Mask, low: Array, high: Array) -> Array:
+def _descend(criterion: _Reml, lam: Array, free: Mask, low: Array, high: Array) -> Array:
     start, slopes = criterion.with_slopes(lam)
     scale = max(1.0, np.abs(slopes[free]).max())  # keeps the first step to a factor of e
 
@@ -247,7 +252,7 @@ def _descend(criterion: Criterion, lam: Array, free: Mask, low: Array, high: Arr
     return _with(lam, free, found.x)
 
 
-def _polish(criterion: Criterion, lam: Array, free: Mask) -> tuple[Array, float]:
+def _polish(criterion: _Reml, lam: Array, free: Mask) -> tuple[Array, float]:
     """The nearby root of the slopes, which outlast the values in rounding; and the slope left."""
     start = np.log(lam[free])
 

@@ -1,6 +1,12 @@
-"""lam = inf down the columns: each is a polynomial, whose coefficients solve a banded system.
+"""The smooth of one table at given lams, by the route that its weights and penalties call for.
 
-The smooth of one table, by the route that its weights and penalties call for.
+Equal weights have an exact solve. Otherwise these are tried in turn, as far as they apply, until
+one confirms its result:
+
+1. a few steps of conjugate gradients about that exact solve, if no hole is wide;
+2. conjugate gradients with multigrid, and then with a banded factor of the whole system;
+3. a solve for the polynomials alone, if one lam leaves nothing else;
+4. the first again, for many more steps.
 """
 
 from collections.abc import Callable
@@ -19,11 +25,26 @@ from .eigenbasis import Eigenbasis, condition, strips
 from .multigrid import rough_inverse
 from .penalty import Penalty, difference_matrix, null_gram, settles_polynomials, smooth_evenly
 
-_REFINEMENTS = 10
+_VANISHING = 1e-20  # in units of the smallest weight: stands for lam = 0 on both axes
+_STIFFEST = 1e15  # penalty per weight, past which a factor of their sum has lost the weights
+_RIGID = 1e12  # the least penalty on a wave, per weight, past which only polynomials are left
+_WEAK = 0.1  # of the mean weight: cells below it count as holes in the choice of a route
+_QUICK_FLOOR = 1e-4  # above this smallest eigenvalue, the defect iteration is tried first
+_LOWEST_FLOOR = 1e-14  # below it, that iteration can't be trusted with the holes
+_QUICK_STEPS = 120  # cost about as much as a whole solve by multigrid
+_MOST_STEPS = 3000  # on the last route, before giving up
+_REFINEMENTS = 10  # of the solve for polynomials; a factor that needs more is too poor
 
 
-def smooth_rigid(weighted: Array, weights: np.ndarray, penalty: Penalty) -> Array | None:
-    """`weighted` is W y. None where the other lam is too large for a factor to be refined."""
+class NotConverged(ArithmeticError):
+    """No route reached its tolerance."""
+
+
+def _smooth_rigid(weighted: Array, weights: np.ndarray, penalty: Penalty) -> Array | None:
+    """lam = inf down the columns: each is a polynomial, whose coefficients solve a banded system.
+
+    `weighted` is W y. None where the other lam is too large for a factor to be refined.
+    """
     n_columns, (count, order), lam = penalty.shape[1], penalty.orders, penalty.lams[1]
     basis = penalty.polynomials(0)
     blocks = np.einsum("ia,ib,ij->jab", basis, basis, weights)
@@ -50,20 +71,6 @@ def smooth_rigid(weighted: Array, weights: np.ndarray, penalty: Penalty) -> Arra
         if np.abs(change).max() <= TOLERANCE * np.abs(coefficients).max():
             return basis @ coefficients.T
     return None
-
-
-_VANISHING = 1e-20  # in units of the smallest weight: stands for lam = 0 on both axes
-_STIFFEST = 1e15  # penalty per weight, past which a factor of their sum has lost the weights
-_RIGID = 1e12  # the least penalty on a wave, per weight, past which only polynomials are left
-_WEAK = 0.1  # of the mean weight: cells below it count as holes in the choice of a route
-_QUICK_FLOOR = 1e-4  # above this smallest eigenvalue, the defect iteration is tried first
-_LOWEST_FLOOR = 1e-14  # below it, that iteration can't be trusted with the holes
-_QUICK_STEPS = 120
-_MOST_STEPS = 3000
-
-
-class NotConverged(ArithmeticError):
-    """No route reached its tolerance."""
 
 
 def _eigenvalue_floor(weights: np.ndarray, level: float, penalty: Penalty) -> float:
@@ -181,8 +188,8 @@ class TableSmoother:
         def as_polynomials(axis: int) -> Array | None:
             weighted = misfit(np.zeros(weights.shape))
             if axis == 0:
-                return smooth_rigid(weighted, weights, penalty)
-            turned = smooth_rigid(weighted.T, weights.T, penalty.transposed())
+                return _smooth_rigid(weighted, weights, penalty)
+            turned = _smooth_rigid(weighted.T, weights.T, penalty.transposed())
             return None if turned is None else turned.T
 
         lams = penalty.per(level).lams
