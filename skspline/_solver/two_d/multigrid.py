@@ -103,7 +103,6 @@ class _Grid:
 
     def __init__(self, weights: np.ndarray, down: _Axis, across: _Axis, halve: list[bool]) -> None:
         self.weights, self.across = weights, across
-        self.is_finest = all(each.mass.nnz == len(each.nodes) for each in (down, across))
         coarse_down, self.up_down, shares_down = down.coarser(halve[0])
         coarse_across, self.up_across, shares_across = across.coarser(halve[1])
         self.strips = [
@@ -126,11 +125,8 @@ class _Grid:
     def _left(self, target: Array, table: Array, out: Array) -> None:
         """target - (W + P) @ table."""
         for part, penalty, mass in self.strips:
-            if self.is_finest:
-                product = penalty @ table + (self.across.penalty @ table[part].T).T
-            else:
-                turned = self.across.mass @ (penalty @ table).T
-                product = (turned + self.across.penalty @ (mass @ table).T).T
+            turned = self.across.mass @ (penalty @ table).T
+            product = (turned + self.across.penalty @ (mass @ table).T).T
             np.subtract(target[part], product, out=out[part])
             out[part] -= self.weights[part] * table[part]
 
