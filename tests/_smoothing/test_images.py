@@ -10,7 +10,7 @@ from scipy import linalg
 
 from skspline import FitWarning, InputWarning, WhittakerSmoother, hp_filter, whittaker_smooth
 from skspline._solver.two_d import conjugate_gradients, multigrid, routes
-from skspline._solver.two_d.eigenbasis import Eigenbasis
+from skspline._solver.two_d.eigenbasis import Eigenbasis, eigenvectors
 
 smooth = partial(whittaker_smooth, axis=(0, 1))
 close = partial(assert_allclose, rtol=0, atol=1e-8)
@@ -100,6 +100,14 @@ def test_small_eigenvalues_are_relatively_accurate():
         np.log((n - order + i + j + 1) / (i + j + 1)) for i in range(order) for j in range(order)
     )
     assert np.log(eigenvalues[order:]).sum() == pytest.approx(log_det, abs=1e-7)
+
+
+@pytest.mark.parametrize(("n", "order"), [(2, 2), (3, 3), (3, 2), (8, 1), (9, 4), (60, 4)])
+def test_whole_eigenvectors_diagonalise_the_penalty(n, order):
+    vectors = eigenvectors(n, order)
+    rough = np.diff(vectors, order, axis=0)
+    close(vectors.T @ vectors, np.eye(n), atol=1e-12)
+    close(rough.T @ rough, np.diag(Eigenbasis.of(n, order).eigenvalues), atol=1e-11)
 
 
 @pytest.mark.parametrize("kind", KINDS[:3])
