@@ -23,7 +23,7 @@ from skspline._forecasting.candidates import (
     temper_terms,
     width_terms,
 )
-from skspline._forecasting.ensemble import Layout
+from skspline._forecasting.ensemble import FilterSetup
 from skspline._forecasting.sample import in_order
 from skspline._regressors.models import Observations
 from skspline._solver.averaging.family import Rows
@@ -63,20 +63,20 @@ class Group(NamedTuple):
     scales: list
 
 
-def survey(series):
+def read_series(series):
     """The set's prior terms and the series' own part of a `Group`; None if it has one power."""
     y = np.asarray(series.x, float)
     n = len(y)
     data = in_order(Observations(np.arange(float(n)), np.empty((0, n)), y))
     periods = (float(series.period),) if series.period > 1 else ()
-    layout = Layout.of(data, TimeAxis("numbers", gridded=True), periods, None)
-    scales = layout.scales
+    setup = FilterSetup.of(data, TimeAxis("numbers", gridded=True), periods, None)
+    scales = setup.scales
     if scales.linear:
         return None
-    found = layout.survey(data)
+    found = setup.fit_candidates(data)
     family = found.candidates.family
     gaps = np.ones(series.h)
-    ahead = Rows(gaps, layout.loadings(n + np.arange(float(series.h))), np.inf * gaps, gaps)
+    ahead = Rows(gaps, setup.loadings(n + np.arange(float(series.h))), np.inf * gaps, gaps)
     means, spreads = found.states.forecast(family, ahead)
     logs = [scales.for_pooling(means[:, i], power) for i, power in enumerate(scales.powers)]
     choices = found.loglike.size
@@ -98,7 +98,7 @@ def read_groups():
     for competition, series in all_series():
         sets.setdefault((competition, series.type, series.period), []).append(series)
     for (competition, _, period), members in sets.items():
-        terms, own = zip(*filter(None, map(survey, members)))
+        terms, own = zip(*filter(None, map(read_series, members)))
         *arrays, scales = zip(*own)
         yield Group(competition, period > 1, terms[0], *map(np.array, arrays), scales)
 

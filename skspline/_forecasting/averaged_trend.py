@@ -18,8 +18,8 @@ from .._time.axis import TimeAxis
 from .._typing import Array, Index, Mask
 from .._warnings import FitWarning, warn
 from .candidates import Constants, degrees_of_freedom, width_terms
-from .ensemble import Ensemble, Layout, span_of, usable_periods, window
-from .representatives import Panel, Questions
+from .ensemble import Ensemble, FilterSetup, span_of, usable_periods, window
+from .representatives import Questions, Representatives
 from .sample import in_order, stretch
 from .scales import HeavyTailed, Pooled, Votes
 
@@ -32,7 +32,7 @@ class AveragedTrend:
     """The `Answers` of an ensemble, all on the scale of the data. It never changes.
 
     Times after the last observation are answered from the last state of every model. Earlier ones
-    need a pass over the rows, for which a `Panel` stands in.
+    need a pass over the rows, for which a few `Representatives` stand in.
     """
 
     def __init__(
@@ -41,7 +41,7 @@ class AveragedTrend:
         self.axis = axis
         self.batches = batches  # the rows that were fitted, then those of each update
         self.ensemble = ensemble
-        self.layout = ensemble.layout
+        self.setup = ensemble.setup
 
     @classmethod
     def fit(
@@ -53,7 +53,7 @@ class AveragedTrend:
         constants: Constants,
     ) -> "AveragedTrend":
         data = in_order(rows)
-        ensemble, states = Ensemble.fit(Layout.of(data, axis, periods, power), data, constants)
+        ensemble, states = Ensemble.fit(FilterSetup.of(data, axis, periods, power), data, constants)
         trend = cls(axis, (rows,), ensemble)
         if states is not None:
             trend.states = states
@@ -95,15 +95,15 @@ class AveragedTrend:
         return float(self._ordered.steps[-1])
 
     @cached_property
-    def _panel(self) -> Panel:
-        return Panel.of(self.ensemble)
+    def _representatives(self) -> Representatives:
+        return Representatives.of(self.ensemble)
 
     @cached_property
     def states(self) -> States:
-        data = self.layout.filtered(self._ordered)
-        rows = self.layout.rows(data)
-        versions = self.layout.scales.versions(data.y)
-        covariates = self.layout.directions.apply(data.covariates)
+        data = self.setup.filtered(self._ordered)
+        rows = self.setup.rows(data)
+        versions = self.setup.scales.versions(data.y)
+        covariates = self.setup.directions.apply(data.covariates)
         family = self.ensemble.family
         parts = [
             filter_series(gains_after_first(family.take(group), rows), versions, covariates).states
@@ -113,7 +113,7 @@ class AveragedTrend:
 
     def _with_covariates(self, loadings: Array, covariates: Array) -> Array:
         """Loadings on the last states, which end in the covariates' coefficients."""
-        return np.hstack([loadings, self.layout.directions.apply(covariates).T])
+        return np.hstack([loadings, self.setup.directions.apply(covariates).T])
 
     def updated(self, new: Observations) -> "AveragedTrend":
         """With more rows. A value replaces any earlier one at its time; a missing one is no news.
@@ -124,29 +124,29 @@ class AveragedTrend:
             return self
         new = in_order(new)
         trend = AveragedTrend(self.axis, (*self.batches, new), self.ensemble)
-        if not self.layout.scales.covers(new.y):
+        if not self.setup.scales.covers(new.y):
             reason = "are the first to reach or pass zero, which the Box-Cox scales can't take"
             return self._refitted(trend.rows, reason)
         if self._gains_a_season(trend, new.steps[-1]):
             return self._refitted(trend.rows, "make the series long enough for a further season")
         if new.steps[0] > self.last_observed and len(new.y) <= _TIMES_AT_ONCE:
-            rows = self.layout.rows(new, self.last_observed)
+            rows = self.setup.rows(new, self.last_observed)
             rows = rows._replace(loadings=self._with_covariates(rows.loadings, new.covariates))
-            versions = self.layout.scales.versions(new.y)
+            versions = self.setup.scales.versions(new.y)
             trend.states = self.states.updated(self.ensemble.family, rows, versions)
             trend.last_observed = float(new.steps[-1])
         return trend
 
     def _gains_a_season(self, longer: "AveragedTrend", last_step: float) -> bool:
-        wanted, used = self.layout.wanted, self.layout.waves.periods
-        if len(usable_periods(wanted, last_step - self.layout.clock.origin + 1)) <= len(used):
+        wanted, used = self.setup.wanted, self.setup.waves.periods
+        if len(usable_periods(wanted, last_step - self.setup.clock.origin + 1)) <= len(used):
             return False  # known without a look at the history
         return len(usable_periods(wanted, span_of(longer._ordered.steps, wanted))) > len(used)
 
     def _refitted(self, rows: Observations, reason: str) -> "AveragedTrend":
-        scales = self.layout.scales
+        scales = self.setup.scales
         power = scales.powers[0] if len(scales.powers) == 1 else None
-        periods = self.layout.wanted
+        periods = self.setup.wanted
         trend = AveragedTrend.fit(self.axis, rows, periods, power, self.ensemble.constants)
         warn(FitWarning, f"The new values {reason}, so the models were weighed anew.")
         return trend
@@ -156,11 +156,11 @@ class AveragedTrend:
     def _questions(self, steps: Array, covariates: Array | None) -> Questions:
         """About new observations or, without covariates, the trend."""
         if covariates is not None:
-            loadings = self.layout.loadings(steps)
-            return Questions(steps, loadings, covariates, self.layout.typical_weight)
+            loadings = self.setup.loadings(steps)
+            return Questions(steps, loadings, covariates, self.setup.typical_weight)
         loadings = np.zeros((len(steps), self.ensemble.family.n_states))
         loadings[:, LEVEL] = 1.0
-        usual = np.repeat(self.layout.directions.centres[:, None], len(steps), axis=1)
+        usual = np.repeat(self.setup.directions.centres[:, None], len(steps), axis=1)
         return Questions(steps, loadings, usual, 0.0)
 
     def _forecast(self, questions: Questions, spread: bool) -> Pooled:
@@ -175,11 +175,11 @@ class AveragedTrend:
             Votes(weights, means[:, power], within[power] if spread else None)
             for power, weights in enumerate(ensemble.weights.T)
         ]
-        return Pooled.of(votes, self.layout.scales)
+        return Pooled.of(votes, self.setup.scales)
 
     def _stretches(self, steps: Array) -> Iterator[tuple[Index, Observations]]:
         """Which of some ascending steps lie in each stretch of a long series, and the rows near."""
-        size = window(self.layout.waves.periods)
+        size = window(self.setup.waves.periods)
         numbers = np.searchsorted(self._ordered.steps[:-1], steps) // size
         for number in np.unique(numbers).tolist():
             near = stretch(self._ordered, (number - 1) * size, (number + 2) * size)
@@ -191,7 +191,9 @@ class AveragedTrend:
         parts = []
         if n_past:
             for times, near in self._stretches(questions.steps[order[:n_past]]):
-                parts.append(self._panel.answer(near, questions.take(order[times]), spread))
+                parts.append(
+                    self._representatives.answer(near, questions.take(order[times]), spread)
+                )
         for first in range(n_past, len(order), _TIMES_AT_ONCE):
             ahead = questions.take(order[first : first + _TIMES_AT_ONCE])
             parts.append(self._forecast(ahead, spread))
@@ -200,7 +202,7 @@ class AveragedTrend:
         return Pooled(np.hstack(centres)[back], np.hstack(spreads)[back] if spread else None)
 
     def _values(self, questions: Questions) -> Array:
-        return self.layout.scales.to_data(self._pool(questions, False).centre)
+        return self.setup.scales.to_data(self._pool(questions, False).centre)
 
     def _correlation(self, questions: Questions) -> Array:
         if len(questions.steps) > MAX_DENSE:
@@ -210,17 +212,17 @@ class AveragedTrend:
             )
         order = np.argsort(questions.steps, kind="stable")
         first, last = np.searchsorted(self._ordered.steps, questions.steps[order[[0, -1]]])
-        size = window(self.layout.waves.periods)
+        size = window(self.setup.waves.periods)
         near = stretch(self._ordered, first - size, last + size)
         back = np.argsort(order)
-        return self._panel.correlation(near, questions.take(order))[np.ix_(back, back)]
+        return self._representatives.correlation(near, questions.take(order))[np.ix_(back, back)]
 
     def predictive(self, query: Query, joint: bool = False) -> Predictive:
         # The first step ahead is asked about too: the others' variances are compared with its own.
         times = np.append(self.last_observed + 1, query.times)
         covariates = query.covariates
         if covariates is not None:
-            covariates = np.column_stack([self.layout.directions.centres, covariates])
+            covariates = np.column_stack([self.setup.directions.centres, covariates])
         questions = self._questions(times, covariates)
         correlation = self._correlation(questions.take(slice(1, None))) if joint else None
         centre, spread = self._pool(questions, True)
@@ -228,14 +230,14 @@ class AveragedTrend:
         ahead = times - self.last_observed
         growth = np.where(ahead > 1, spread / spread[0], 1.0)
         n, constants = self.ensemble.n_rows, self.ensemble.constants
-        has_season = bool(self.layout.waves.periods)
+        has_season = bool(self.setup.waves.periods)
         terms = width_terms(n, has_season, self.ensemble.plainness, ahead, growth)
         centre = centre[1:]
         spread = (spread * np.exp(terms @ constants.width))[1:]
         if correlation is not None:
             spread = correlation * np.outer(np.sqrt(spread), np.sqrt(spread))
         dof = degrees_of_freedom(n, self.ensemble.plainness, constants)
-        return HeavyTailed.of(centre, spread, dof, self.layout.scales)
+        return HeavyTailed.of(centre, spread, dof, self.setup.scales)
 
     def predict(self, query: Query) -> Array:
         return self._values(self._questions(query.times, query.covariates))
@@ -279,10 +281,10 @@ class AveragedTrend:
         """Each is what it adds to those before it, so that they sum on the scale of the data."""
         of_trend = self._questions(steps, None)
         trend = so_far = self._values(of_trend)
-        loadings = self.layout.loadings(steps)
+        loadings = self.setup.loadings(steps)
         loadings[:, SWING] = 0.0
         with_season = of_trend._replace(loadings=loadings)
-        if self.layout.waves.periods:
+        if self.setup.waves.periods:
             so_far = self._values(with_season)
         parts = {"trend": trend, "season": so_far - trend}
         if self.n_covariates:
@@ -314,7 +316,7 @@ class AveragedTrend:
         """Those of the covariates, and their standard errors: infinite where unidentified."""
         if not self.n_covariates:
             return np.empty(0), np.empty(0)
-        ensemble, directions = self.ensemble, self.layout.directions
+        ensemble, directions = self.ensemble, self.setup.directions
         first = ensemble.family.n_states
         matrix = directions.matrix
         means = self.states.means[:, :, first:] @ matrix
@@ -322,22 +324,22 @@ class AveragedTrend:
         own = (self.states.covariance[:, first:, first:] @ matrix * matrix).sum(axis=1)
         variance = (ensemble.weights * ensemble.variances).sum(axis=1) @ own
         variance += np.tensordot(ensemble.weights, (means - coef) ** 2)
-        unit = self.layout.scales.unit
+        unit = self.setup.scales.unit
         return unit * coef, np.where(directions.identified, unit * np.sqrt(variance), np.inf)
 
     def sigma(self) -> float:
         ensemble = self.ensemble
         variance = ensemble.family.noise @ (ensemble.weights * ensemble.variances).sum(axis=1)
-        return float(self.layout.scales.unit * np.sqrt(variance * self.layout.typical_weight))
+        return float(self.setup.scales.unit * np.sqrt(variance * self.setup.typical_weight))
 
     def edf(self) -> float:
         """The trace of the hat matrix, averaged over the models."""
         data = self._ordered
         assert data.weights is not None
         questions = self._questions(data.steps, data.covariates)
-        precisions = 1 / self.layout.noise(data.weights)
+        precisions = 1 / self.setup.noise(data.weights)
         traces = (
-            self._panel.leverage(near, questions.take(times)) @ precisions[times]
+            self._representatives.leverage(near, questions.take(times)) @ precisions[times]
             for times, near in self._stretches(data.steps)
         )
         return float(sum(traces))

@@ -44,7 +44,7 @@ class Traits(NamedTuple):
     balance: Array  # between several seasons
 
 
-class Parameters(NamedTuple):
+class FamilyParameters(NamedTuple):
     """Those of a `Family`, with the four from which the variances of its waves follow."""
 
     noise: Array
@@ -88,11 +88,11 @@ def candidates(waves: Waves, count: int) -> Candidates:
     traits = Traits(*points.T)
     traits.level[RANDOM_WALK] = 1.0
     parameters: np.ndarray = np.array(_parameters(traits, waves.cycle), np.float32)
-    _make_plain(Parameters(*parameters))
+    _make_plain(FamilyParameters(*parameters))
     return Candidates(traits, parameters, family_of(parameters, waves))
 
 
-def _make_plain(parameters: Parameters) -> None:
+def _make_plain(parameters: FamilyParameters) -> None:
     """Leave the first two models one source of variance each."""
     for name in ("noise", "level_rate", "slope", "drift", "swing", "season", "season_rate"):
         getattr(parameters, name)[[CONSTANT, RANDOM_WALK]] = _ABSENT
@@ -106,7 +106,7 @@ def _between(low: float, high: float, place: Array) -> Array:
     return low * (high / low) ** place
 
 
-def _parameters(traits: Traits, cycle: float) -> Parameters:
+def _parameters(traits: Traits, cycle: float) -> FamilyParameters:
     """The variances of the noise and of one step of the swing and of the level add up to 1."""
     # With more steps to a cycle than a year has months, less happens in each.
     fine = max(cycle / LONGEST_TUNED_CYCLE, 1.0)
@@ -116,7 +116,7 @@ def _parameters(traits: Traits, cycle: float) -> Parameters:
     noise = passing / (1 + swing_odds)
     swing_decay = 1 / _between(1, 6 * cycle**0.5, traits.persistence)
     season = _between(1e-2, 1e2 * fine, traits.season)
-    return Parameters(
+    return FamilyParameters(
         noise=noise,
         level_rate=passing * level_odds,
         slope=_between(1e-4 / fine**2, 30 / fine, traits.slope),
@@ -218,16 +218,18 @@ def prior_terms(waves: Waves, count: int, powers: tuple[float, ...]) -> Array:
     return np.stack(np.broadcast_arrays(*terms), axis=2)
 
 
-def state_terms(states: States, evidence: Evidence) -> Array:
+def state_terms(states: States, likelihoods: Evidence) -> Array:
     """How sure each model is of its slope and its drift, and how it has done of late.
 
     A model that is sure of them extrapolates boldly, and more often than its likelihood admits
     that turns out wrong.
     """
     variances = np.diagonal(states.covariance, axis1=1, axis2=2)[:, None, [SLOPE, DRIFT]]
-    ratios = states.means[:, :, [SLOPE, DRIFT]] / np.sqrt(variances * evidence.variance[:, :, None])
+    ratios = states.means[:, :, [SLOPE, DRIFT]] / np.sqrt(
+        variances * likelihoods.variance[:, :, None]
+    )
     slope, drift = np.moveaxis(np.clip(ratios, -_MOST_SIGNIFICANT, _MOST_SIGNIFICANT), 2, 0)
-    of_late = np.log(evidence.recent_variance / evidence.variance)
+    of_late = np.log(likelihoods.recent_variance / likelihoods.variance)
     of_late = 5 * (of_late - of_late.mean(axis=0))  # about as large as the other terms
     return np.stack([np.log1p(slope**2), np.log1p(drift**2), np.tanh(slope * drift), of_late], 2)
 

@@ -47,8 +47,11 @@ _MOST_REPEATS = 0.25  # as a share of the steps; past it, heavy tails take chang
 _PLAIN_ODDS = 0.1  # of white noise, or of a random walk, against all the other models together
 
 
-class Survey(NamedTuple):
-    """The arrays are of shape (model, power), and those of terms have a last axis for them."""
+class CandidateFits(NamedTuple):
+    """Every candidate model on every scale, run over one series.
+
+    The arrays are of shape (model, power), and those of terms have a last axis for them.
+    """
 
     candidates: Candidates
     states: States | None  # None where there is no room for those of all the models
@@ -68,7 +71,7 @@ class Survey(NamedTuple):
         y: Array,
         covariates: Array,
         has_peaks: bool,
-    ) -> "Survey":
+    ) -> "CandidateFits":
         """With heavy tails, unless those would pass over what is no accident."""
         repeats = np.mean(y[1:] == y[:-1])
         tails = _LIGHT_TAILS if has_peaks or repeats > _MOST_REPEATS else _HEAVY_TAILS
@@ -77,13 +80,13 @@ class Survey(NamedTuple):
         versions = scales.versions(y)
         has_room = count <= room_for_models(waves, len(covariates))
         states = []
-        evidence = []
+        likelihoods = []
         for gains in _gains(waves, models.family, rows, len(covariates)):
             filtered = filter_series(gains, versions, covariates)
             states.append(filtered.states if has_room else filtered.states.moving())
-            evidence.append(weigh(filtered, len(covariates), tails))
+            likelihoods.append(weigh(filtered, len(covariates), tails))
             del filtered  # before the next group's is allocated
-        found = Evidence(*map(np.concatenate, zip(*evidence)))
+        found = Evidence(*map(np.concatenate, zip(*likelihoods)))
         last = States.join(states)
         return cls(
             models,
@@ -169,7 +172,7 @@ def usable_periods(wanted: tuple[float, ...], span: float) -> tuple[float, ...]:
     return tuple(period for period in wanted if span >= FEWEST_CYCLES * period)
 
 
-class Layout(NamedTuple):
+class FilterSetup(NamedTuple):
     """How rows of data become rows of the filter."""
 
     waves: Waves
@@ -183,7 +186,7 @@ class Layout(NamedTuple):
     @classmethod
     def of(
         cls, data: Observations, axis: TimeAxis, wanted: tuple[float, ...], power: float | None
-    ) -> "Layout":
+    ) -> "FilterSetup":
         periods = usable_periods(wanted, span_of(data.steps, wanted))
         recent = stretch(data, len(data.y) - window(periods))
         assert recent.weights is not None
@@ -193,6 +196,23 @@ class Layout(NamedTuple):
         waves = Waves.of(periods, clock.phases(recent.steps), middle)
         directions = Directions.of(recent.covariates, warns=True)
         return cls(waves, clock, scales, directions, float(recent.weights.mean()), wanted)
+
+    def to_state(self) -> dict[str, Any]:
+        return self._asdict() | {
+            "waves": self.waves._asdict(),
+            "clock": self.clock.to_state(),
+            "scales": self.scales._asdict(),
+            "directions": self.directions._asdict(),
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any], axis: TimeAxis) -> "FilterSetup":
+        return cls(**state)._replace(
+            waves=Waves(**state["waves"]),
+            clock=SeasonClock.from_state(state["clock"], axis),
+            scales=Scales(**state["scales"]),
+            directions=Directions(**state["directions"]),
+        )
 
     def filtered(self, data: Observations) -> Observations:
         return stretch(data, int(np.searchsorted(data.steps, self.clock.origin)))
@@ -209,7 +229,7 @@ class Layout(NamedTuple):
         gaps = np.diff(data.steps, prepend=data.steps[0] if after is None else after)
         return Rows(gaps, self.loadings(data.steps), self.noise(data.weights), gaps)
 
-    def survey(self, data: Observations) -> Survey:
+    def fit_candidates(self, data: Observations) -> CandidateFits:
         data = self.filtered(data)
         covariates = self.directions.apply(data.covariates)
         if len(covariates) >= len(data.y) - 1:
@@ -219,25 +239,25 @@ class Layout(NamedTuple):
                 "intervals mean nothing. Use fewer covariates.",
                 topic="exact covariates",
             )
-        return Survey.of(
+        return CandidateFits.of(
             self.waves, self.scales, self.rows(data), data.y, covariates, self.has_peaks
         )
 
-    def missed_peak(self, survey: Survey, data: Observations) -> Peak | None:
+    def missed_peak(self, fits: CandidateFits, data: Observations) -> Peak | None:
         """One of a season, which the likeliest model took for outliers."""
         periods = self.waves.long_and_whole()
         if not periods:
             return None
         data = self.filtered(data)
         columns = self.scales.versions(data.y), self.directions.apply(data.covariates)
-        errors = survey.best_errors(self.rows(data), *columns)
+        errors = fits.best_errors(self.rows(data), *columns)
         return Peak.among(self.clock.phases(data.steps[1:]), errors, periods)
 
 
 class Ensemble(NamedTuple):
     """All that stays fixed when a fit takes in new observations."""
 
-    layout: Layout
+    setup: FilterSetup
     family: Family
     parameters: Array  # (parameter, model): what `family` is made from
     weights: Array  # (model, power)
@@ -249,75 +269,52 @@ class Ensemble(NamedTuple):
 
     @classmethod
     def fit(
-        cls, layout: Layout, data: Observations, constants: Constants
+        cls, setup: FilterSetup, data: Observations, constants: Constants
     ) -> tuple["Ensemble", States | None]:
-        """It comes with its models' last states, if the survey had room for them."""
-        layout, survey = _survey_with_peaks(layout, data)
-        weights = survey.weights(constants)
+        """It comes with its models' last states, if there was room for them."""
+        setup, fits = _fit_with_peaks(setup, data)
+        weights = fits.weights(constants)
         kept = _worth_keeping(weights.sum(axis=1))
-        room = room_for_models(layout.waves, len(layout.directions.matrix))
+        room = room_for_models(setup.waves, len(setup.directions.matrix))
         if len(kept) > room:
             weights, kept = _thinned(weights, room)
         ensemble = cls(
-            layout,
-            survey.candidates.family.take(kept),
-            survey.candidates.parameters[:, kept],
+            setup,
+            fits.candidates.family.take(kept),
+            fits.candidates.parameters[:, kept],
             weights[kept] / weights[kept].sum(),
-            survey.variances[kept],
-            survey.n_rows,
-            float(survey.loglike.max()),
+            fits.variances[kept],
+            fits.n_rows,
+            float(fits.loglike.max()),
             constants,
-            float(survey.plain_shares().sum()),
+            float(fits.plain_shares().sum()),
         )
-        return ensemble, None if survey.states is None else survey.states.take(kept)
+        return ensemble, None if fits.states is None else fits.states.take(kept)
 
     def to_state(self) -> dict[str, Any]:
-        waves, clock, scales, directions, typical_weight, wanted, has_peaks = self.layout
         state = self._asdict() | {"constants": self.constants._asdict()}
-        del state["family"]
-        state["layout"] = {
-            "waves": waves._asdict(),
-            "clock": clock.to_state(),
-            "scales": scales._asdict(),
-            "directions": directions._asdict(),
-            "typical_weight": typical_weight,
-            "wanted": wanted,
-            "has_peaks": has_peaks,
-        }
-        return state
+        del state["family"], state["setup"]
+        return {"layout": self.setup.to_state()} | state
 
     @classmethod
     def from_state(cls, state: dict[str, Any], axis: TimeAxis) -> "Ensemble":
-        parts = state["layout"]
-        layout = Layout(
-            Waves(**parts["waves"]),
-            SeasonClock.from_state(parts["clock"], axis),
-            Scales(**parts["scales"]),
-            Directions(**parts["directions"]),
-            parts["typical_weight"],
-            parts["wanted"],
-            parts["has_peaks"],
-        )
-        rebuilt: dict[str, Any] = {
-            "layout": layout,
-            "family": family_of(state["parameters"], layout.waves),
-            "constants": Constants(**state["constants"]),
-        }
-        return cls(**state | rebuilt)
+        state = state | {"constants": Constants(**state["constants"])}
+        setup = FilterSetup.from_state(state.pop("layout"), axis)
+        return cls(setup, family_of(state["parameters"], setup.waves), **state)
 
 
-def _survey_with_peaks(layout: Layout, data: Observations) -> tuple[Layout, Survey]:
+def _fit_with_peaks(setup: FilterSetup, data: Observations) -> tuple[FilterSetup, CandidateFits]:
     """If a peak recurs, the models must account for it, on a clock aligned to it if that helps."""
-    survey = layout.survey(data)
-    peak = layout.missed_peak(survey, data)
+    fits = setup.fit_candidates(data)
+    peak = setup.missed_peak(fits, data)
     if peak is None:
-        return layout, survey
-    layout = layout._replace(has_peaks=True)
-    layouts = [layout]
-    if peak.period % 1 and layout.waves.periods == (peak.period,):
-        layouts.append(layout._replace(clock=layout.clock._replace(peak=peak)))
-    surveys = [(each, each.survey(data)) for each in layouts]
-    return max(surveys, key=lambda pair: pair[1].loglike.max())
+        return setup, fits
+    setup = setup._replace(has_peaks=True)
+    setups = [setup]
+    if peak.period % 1 and setup.waves.periods == (peak.period,):
+        setups.append(setup._replace(clock=setup.clock._replace(peak=peak)))
+    tried = [(each, each.fit_candidates(data)) for each in setups]
+    return max(tried, key=lambda pair: pair[1].loglike.max())
 
 
 def _worth_keeping(weights: Array) -> Index:

@@ -231,10 +231,10 @@ class AutoSplineForecaster(TimeRegressor):
             instead = f"They are used as they are, in steps of {axis.describe_step()}."
             warn(InputWarning, f"{_OFF_GRID} {instead}", topic="off grid")
         trend = AveragedTrend.fit(axis, rows, periods, power, self._constants)
-        self.seasonal_periods_ = trend.layout.waves.periods
-        if trend.layout.has_peaks:
+        self.seasonal_periods_ = trend.setup.waves.periods
+        if trend.setup.has_peaks:
             _warn_of_slipping_peaks(self.seasonal_periods_, axis)
-        self.box_cox_ = float(trend.ensemble.weights.sum(axis=0) @ trend.layout.scales.powers)
+        self.box_cox_ = float(trend.ensemble.weights.sum(axis=0) @ trend.setup.scales.powers)
         self.sigma_ = trend.sigma()
         self.coef_, self.coef_std_ = trend.coefficients
         return trend
@@ -328,7 +328,7 @@ class AutoSplineForecaster(TimeRegressor):
         """
         query, _ = self._future(h, X)
         joint = self._trend.predictive(query, joint=True)
-        if self._average.layout.scales.linear:
+        if self._average.setup.scales.linear:
             mean, std, limits = self._linear_sum(joint, coverage)
         else:
             mean, std, limits = simulated_sum(joint, coverage)

@@ -9,7 +9,7 @@ from .._solver.averaging.ensemble_smoother import Smoothed, smooth
 from .._solver.averaging.family import Family, Rows
 from .._typing import Array, Index
 from .candidates import count_models
-from .ensemble import Ensemble, Layout, draw_systematically
+from .ensemble import Ensemble, FilterSetup, draw_systematically
 from .sample import Directions
 from .scales import Pooled, Votes
 
@@ -29,30 +29,30 @@ class Questions(NamedTuple):
         return Questions(steps[times], loadings[times], covariates[:, times], noise)
 
 
-class Panel(NamedTuple):
+class Representatives(NamedTuple):
     """Models drawn in proportion to their weights, by systematic sampling, each with one power."""
 
-    layout: Layout
+    setup: FilterSetup
     family: Family
     powers: Index  # positions in the scales' powers
     shares: Array
     variances: Array
 
     @classmethod
-    def of(cls, ensemble: Ensemble) -> "Panel":
-        seats = count_models(ensemble.n_rows, ensemble.layout.waves) // _MODELS_A_SEAT
+    def of(cls, ensemble: Ensemble) -> "Representatives":
+        seats = count_models(ensemble.n_rows, ensemble.setup.waves) // _MODELS_A_SEAT
         weights = ensemble.weights.T
         drawn, counts = draw_systematically(weights.ravel(), seats)
         powers, models = np.unravel_index(drawn, weights.shape)
         family = ensemble.family.take(models)
         variances = ensemble.variances[models, powers]
-        return cls(ensemble.layout, family, powers, counts / seats, variances)
+        return cls(ensemble.setup, family, powers, counts / seats, variances)
 
     def _smooth(
         self, data: Observations, questions: Questions, spread: bool, shares: Array | None = None
     ) -> Smoothed:
         """For questions in the order of time."""
-        observed = self.layout.rows(data)
+        observed = self.setup.rows(data)
         directions = Directions.of(data.covariates)
         m = len(questions.steps)
         steps = np.append(data.steps, questions.steps)
@@ -64,7 +64,7 @@ class Panel(NamedTuple):
             np.append(observed.noise, np.full(m, np.inf))[order],
             np.diff(np.maximum(steps, data.steps[0]), prepend=data.steps[0]),
         )
-        versions = self.layout.scales.versions(data.y)
+        versions = self.setup.scales.versions(data.y)
         y = np.pad(versions, ((0, 0), (0, m)))[:, order][self.powers]
         covariates = directions.apply(np.hstack([data.covariates, questions.covariates]))
         return smooth(self.family, rows, y, covariates[:, order], spread, shares)
@@ -72,21 +72,21 @@ class Panel(NamedTuple):
     def answer(self, data: Observations, questions: Questions, spread: bool) -> Pooled:
         means, variances, _ = self._smooth(data, questions, spread)
         votes = []
-        for power in range(len(self.layout.scales.powers)):
+        for power in range(len(self.setup.scales.powers)):
             own = self.powers == power
             variance = None
             if variances is not None:
                 with_noise = variances[own] + questions.noise * self.family.noise[own, None]
                 variance = (self.shares * self.variances)[own] @ with_noise
             votes.append(Votes(self.shares[own], means[own], variance))
-        return Pooled.of(votes, self.layout.scales)
+        return Pooled.of(votes, self.setup.scales)
 
     def correlation(self, data: Observations, questions: Questions) -> Array:
         """Within the models and between them. At the typical level all powers have one scale."""
         shares = self.shares * self.variances
         means, _, covariance = self._smooth(data, questions, True, shares)
         assert covariance is not None
-        scales = self.layout.scales
+        scales = self.setup.scales
         values = [scales.for_pooling(own, scales.powers[i]) for own, i in zip(means, self.powers)]
         apart = np.sqrt(self.shares)[:, None] * (values - self.shares @ values)
         covariance += apart.T @ apart

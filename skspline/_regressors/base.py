@@ -32,7 +32,7 @@ from .._time.axis import TimeAxis
 from .._typing import Array, Mask
 from .._warnings import FitWarning, warn, warns_once
 from .fitted_trend import FittedTrend
-from .models import Fit, Observations, warn_of_near_collinearity
+from .models import Observations, TrendFit, warn_of_near_collinearity
 from .predictive import Predictive
 
 
@@ -388,7 +388,7 @@ class TrendRegressor(TimeRegressor):
     _stored_parts = {"_trend": FittedTrend}
 
     @abstractmethod
-    def _fit(self, rows: Observations, axis: TimeAxis) -> Fit:
+    def _fit(self, rows: Observations, axis: TimeAxis) -> TrendFit:
         """Check the options, and fit the rows that are `seen`."""
 
     def _describe(self, trend: FittedTrend) -> None:

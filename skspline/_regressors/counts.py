@@ -26,7 +26,7 @@ from .._time.axis import TimeAxis
 from .._typing import Array
 from .._warnings import FitWarning, warn
 from .fitted_trend import FittedTrend, shaped_rates
-from .models import Observations, Parameters, Part, WhittakerModel
+from .models import Observations, Parameters, WeightedModel, WhittakerModel
 from .predictive import InverseLink, Predictive
 
 _WIDE = 2  # standard error on the link scale
@@ -186,7 +186,7 @@ def fit_rates(
     if choice.curve is not None:
         review_rate_choice(fit, choice, str(selection.lam))
 
-    part = Part(model, choice.lams, variances=np.ones(1), shares=np.ones(1))
+    part = WeightedModel(model, choice.lams, variances=np.ones(1), shares=np.ones(1))
     # The link keeps every rate nonnegative already.
     signs = signs._replace(level=0) if signs and (signs.slope or signs.curvature) else None
     parameters = Parameters((part,), signs=signs)

@@ -29,12 +29,12 @@ from .._typing import Array, Mask
 from .._warnings import FitWarning, warn
 from .models import (
     BOUNDARIES,
-    Fit,
     HPModel,
     Model,
     Observations,
     Parameters,
     SplineModel,
+    TrendFit,
     WhittakerModel,
     join,
     posterior_at,
@@ -94,7 +94,7 @@ class FittedTrend:
         self.parameters = parameters
 
     @classmethod
-    def of(cls, axis: TimeAxis, rows: Observations, fit: Fit) -> "FittedTrend":
+    def of(cls, axis: TimeAxis, rows: Observations, fit: TrendFit) -> "FittedTrend":
         """From rows on the scale of the data, keeping what their fit has worked out."""
         trend = cls(axis, (_to_model_scale(rows, fit.parameters),), fit.parameters)
         trend.factors = fit.factors

@@ -15,7 +15,15 @@ from .._stored.state import public
 from .._time.axis import TimeAxis
 from .._typing import Array
 from .base import TrendRegressor, fitted_trend_of
-from .models import BOUNDARIES, Fit, HPModel, Observations, Parameters, WhittakerModel, posterior_at
+from .models import (
+    BOUNDARIES,
+    HPModel,
+    Observations,
+    Parameters,
+    TrendFit,
+    WhittakerModel,
+    posterior_at,
+)
 from .noise_search import check_noise_ar, times_needed, with_noise
 
 
@@ -143,7 +151,7 @@ class HPSplineTrend(TrendRegressor):
         self.step = step
         self.noise_ar = noise_ar
 
-    def _fit(self, rows: Observations, axis: TimeAxis) -> Fit:
+    def _fit(self, rows: Observations, axis: TimeAxis) -> TrendFit:
         recipe = HPRecipe.check(self.lam, self.smoothness, self.boost)
         model = HPModel(check_choice(self.boundary, "boundary", BOUNDARIES), gridded=axis.gridded)
         refuse_together("lam='ddr'", covariates=self.lam == "ddr" and len(rows.covariates))
@@ -167,7 +175,7 @@ class HPSplineTrend(TrendRegressor):
             noisy = with_noise(white, n_lags, data, ratio)
             self.noise_ar_ = np.array(noisy.noise_ar)
             parameters = parameters._replace(error_model=_settle(noisy, data, ratio))
-        return Fit(parameters, mixture, choice)
+        return TrendFit(parameters, mixture, choice)
 
     @property
     def spline_(self) -> BSpline:

@@ -233,7 +233,7 @@ def model_from_state(state: dict[str, Any]) -> Model:
     return kinds[state["kind"]].from_state(state)
 
 
-class Part(NamedTuple):
+class WeightedModel(NamedTuple):
     """A model at one or more lam, each with its noise variance and its share in the average."""
 
     model: Model
@@ -245,7 +245,7 @@ class Part(NamedTuple):
 class Parameters(NamedTuple):
     """All that stays fixed when a fit takes in new observations. The first part is likeliest."""
 
-    parts: tuple[Part, ...]
+    parts: tuple[WeightedModel, ...]
     robust: bool = False
     degrees_of_freedom: float = np.inf  # of the predictive distribution
     transform: BoxCox | None = None
@@ -256,7 +256,9 @@ class Parameters(NamedTuple):
     @classmethod
     def of(cls, models: Sequence[Model], mixture: Mixture, **others: Any) -> "Parameters":
         pairs = zip(models, mixture.parts)
-        parts = (Part(model, each.lams, each.variances, each.shares) for model, each in pairs)
+        parts = (
+            WeightedModel(model, each.lams, each.variances, each.shares) for model, each in pairs
+        )
         return cls(tuple(parts), **others)
 
     @property
@@ -293,7 +295,8 @@ class Parameters(NamedTuple):
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Parameters":
         parts = (
-            Part(**each | {"model": model_from_state(each["model"])}) for each in state["parts"]
+            WeightedModel(**each | {"model": model_from_state(each["model"])})
+            for each in state["parts"]
         )
         transform = None if state["transform"] is None else BoxCox(state["transform"])
         errors = cls.from_state(state["error_model"]) if state.get("error_model") else None
@@ -303,7 +306,7 @@ class Parameters(NamedTuple):
         )
 
 
-class Fit(NamedTuple):
+class TrendFit(NamedTuple):
     """What an estimator finds from the observed rows."""
 
     parameters: Parameters

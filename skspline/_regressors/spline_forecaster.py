@@ -15,7 +15,7 @@ from .._typing import Array
 from .base import TrendRegressor, fitted_trend_of
 from .box_cox import BoxCox, check_not_negative, guerrero_power
 from .fitted_trend import FittedTrend
-from .models import Fit, Observations, SplineModel
+from .models import Observations, SplineModel, TrendFit
 from .predictive import Predictive, draw_paths, simulated_sum
 from .spline_selection import DAMPING_GRID, SplineSearch
 
@@ -219,7 +219,7 @@ class CubicSplineForecaster(TrendRegressor):
             )
         return BoxCox(power)
 
-    def _fit(self, rows: Observations, axis: TimeAxis) -> Fit:
+    def _fit(self, rows: Observations, axis: TimeAxis) -> TrendFit:
         search = self._search()
         data = rows.take(rows.seen)
         period = axis.open_steps_in(search.period)

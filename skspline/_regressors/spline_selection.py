@@ -14,7 +14,7 @@ from .._solver.fitting.posterior import Mixture, Posterior
 from .._solver.optimize.prior_parameters import Shape
 from .._time.seasons import Seasons
 from .._typing import Array
-from .models import Fit, Observations, Parameters, SplineModel, posterior_at
+from .models import Observations, Parameters, SplineModel, TrendFit, posterior_at
 
 LAM_BOUND = 1.640519  # times n**3
 DAMPING_GRID = (0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98)
@@ -35,7 +35,7 @@ class SplineSearch(NamedTuple):
     prior_scale: float | None
     drift: bool
 
-    def fit(self, data: Observations, seasons: Seasons | None) -> Fit:
+    def fit(self, data: Observations, seasons: Seasons | None) -> TrendFit:
         span = float(data.steps.max() - data.steps.min()) + 1
         weight = 1.0 if data.weights is None else float(data.weights.mean())
         bound = LAM_BOUND * span**3 * weight
@@ -65,7 +65,7 @@ class SplineSearch(NamedTuple):
             posteriors = [_without_first_error(each) for each in posteriors]
         mixture = Mixture(tuple(posteriors))
         dof = posteriors[0].regression.n_free if self.average else np.inf
-        return Fit(Parameters.of(models, mixture, degrees_of_freedom=dof), mixture, choice)
+        return TrendFit(Parameters.of(models, mixture, degrees_of_freedom=dof), mixture, choice)
 
     def _models(self, seasons: Seasons | None, span: float) -> list[SplineModel]:
         """One for each damping, with any seasons fixed."""

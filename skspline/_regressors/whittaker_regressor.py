@@ -25,7 +25,14 @@ from .base import TrendRegressor, fitted_trend_of
 from .counts import RateTrend, check_rate_options, deviance_explained, fit_rates, rates_of
 from .drift_inference import Drift, least_squares_drift, mean_difference
 from .fitted_trend import FittedTrend
-from .models import Fit, Observations, Parameters, WhittakerModel, posterior_at, robust_posterior_at
+from .models import (
+    Observations,
+    Parameters,
+    TrendFit,
+    WhittakerModel,
+    posterior_at,
+    robust_posterior_at,
+)
 from .noise_search import check_noise_ar, times_needed, with_noise
 
 _DRIFT_LEVEL = 0.05  # at which order="auto" keeps a drift
@@ -211,7 +218,7 @@ class WhittakerRegressor(TrendRegressor):
         self.noise_ar_ = np.empty(0)
         return self._adopt(*fit_rates(family, model, selection, rows, axis, self._signs(rows)))
 
-    def _fit(self, rows: Observations, axis: TimeAxis) -> Fit:
+    def _fit(self, rows: Observations, axis: TimeAxis) -> TrendFit:
         selection = Selection(self.lam, self.smoothness, self.robust).check(CRITERIA)
         n_lags = check_noise_ar(self.noise_ar)
         signs = self._signs(rows)
@@ -231,7 +238,7 @@ class WhittakerRegressor(TrendRegressor):
         else:
             mixture = Mixture((robust_posterior_at(regression, choice.lams[0], factors),))
         parameters = Parameters.of([model], mixture, robust=selection.robust, signs=signs)
-        return Fit(parameters, mixture, choice, factors)
+        return TrendFit(parameters, mixture, choice, factors)
 
     def _signs(self, rows: Observations) -> Signs | None:
         if (signs := check_shape(self.shape)) is not None:
