@@ -8,19 +8,20 @@ from scipy.special import ndtri
 from .._solver.fitting.posterior import Posterior
 from .._time.axis import TimeAxis
 from .._typing import Array
+from .._warnings import FitWarning, warn
 
-SEASON_WINDOW = 1500  # the latest steps, in which a season is looked for
-FEWEST_ERRORS = 14
+_LONGEST_PERIOD = 400  # steps: a year of days, with room to spare
+_FEWEST_CYCLES = 2.5  # so that a period's correlation rests on more than a cycle of pairs
+SEASON_WINDOW = 1500  # the latest steps, in which a season is looked for: about four such years
+FEWEST_ERRORS = 14  # with fewer, even a correlation of 0.7 passes for chance
 _FEWEST_YEARS = 100  # of yearly data, which have no season but may show a cycle
-_FEWEST_UNDATED = 24
-_LONGEST_PERIOD = 400
-_FEWEST_CYCLES = 2.5
-_FALSE_ALARMS = 0.003
-_CLEAR_CORRELATION = 0.2
-_STRONG_SEASON = 0.3  # autocorrelation at the period
+_FEWEST_UNDATED = 24  # rows without a calendar: two years, if they are months
+_FALSE_ALARMS = 0.003  # the share of white series that get a warning
+_CLEAR_CORRELATION = 0.2  # of neighbours, at which the standard error of a mean is 22% larger
+_STRONG_SEASON = 0.3  # autocorrelation at the period, which then explains 9% of the variance
 _AS_STRONG = 0.85  # the share of the strongest period's strength at which a divisor of it will do
-_MOST_PERSISTENCE = 0.8
-_NEAR_A_YEAR = 0.05  # relative
+_MOST_PERSISTENCE = 0.8  # that Bartlett's formula is given, since it is infinite at 1
+_NEAR_A_YEAR = 0.05  # relative: 50 to 54 weeks are a year, but 11 or 13 months are not
 _UNCLIPPED = 0.95  # the share of the errors; two outliers would otherwise make a period
 
 
@@ -107,3 +108,23 @@ def may_show_season(axis: TimeAxis, n_rows: int) -> bool:
     if per_year is None:
         return n_rows >= _FEWEST_UNDATED
     return per_year > 1 or n_rows >= _FEWEST_YEARS
+
+
+def warn_of_missed_season(period: int) -> None:
+    warn(
+        FitWarning,
+        f"The one-step residuals are strongly seasonal, with a period of {period} steps, which "
+        f"the forecasts leave out. Use AutoSplineForecaster(seasonal_period={period}), or give "
+        "CubicSplineForecaster that option.",
+        topic="season",
+    )
+
+
+def warn_of_correlated_cycle() -> None:
+    warn(
+        FitWarning,
+        "The cycle is autocorrelated, but these bands and intervals take it for white noise, so "
+        "they are too narrow. On a regular grid, HPSplineTrend(noise_ar='auto') allows for that, "
+        "with the same trend.",
+        topic="cycle",
+    )

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import softmax
 
+from .._diagnostics.forecast_warnings import review_covariate_count
 from .._regressors.models import Observations
 from .._solver.averaging.ensemble_filter import (
     Evidence,
@@ -22,7 +23,6 @@ from .._solver.averaging.ensemble_filter import (
 from .._solver.averaging.family import Family, Rows, signal_loadings
 from .._time.axis import TimeAxis
 from .._typing import Array, Index
-from .._warnings import FitWarning, warn
 from .candidates import (
     CONSTANT,
     RANDOM_WALK,
@@ -232,13 +232,7 @@ class FilterSetup(NamedTuple):
     def fit_candidates(self, data: Observations) -> CandidateFits:
         data = self.filtered(data)
         covariates = self.directions.apply(data.covariates)
-        if len(covariates) >= len(data.y) - 1:
-            warn(
-                FitWarning,
-                "The covariates fit y exactly, as there are no more rows than coefficients. The "
-                "intervals mean nothing. Use fewer covariates.",
-                topic="exact covariates",
-            )
+        review_covariate_count(len(covariates), len(data.y))
         return CandidateFits.of(
             self.waves, self.scales, self.rows(data), data.y, covariates, self.has_peaks
         )

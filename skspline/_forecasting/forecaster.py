@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.signal import detrend
 
 from .._checks import check_choice, check_number
+from .._diagnostics.forecast_warnings import review_periods_of_peaks, warn_of_short_season
 from .._regressors.base import TimeRegressor, fitted_trend_of
 from .._regressors.models import Observations
 from .._regressors.predictive import Predictive, draw_paths, simulated_sum
@@ -17,7 +18,7 @@ from .._stored.state import public
 from .._time.axis import TimeAxis
 from .._time.seasons import calendar_periods
 from .._typing import Array
-from .._warnings import FitWarning, InputWarning, warn
+from .._warnings import InputWarning, warn
 from .averaged_trend import AveragedTrend
 from .candidates import TUNED
 from .ensemble import FEWEST_CYCLES, span_of, usable_periods, window
@@ -59,18 +60,6 @@ _OFF_GRID = (
     "keep none. For uneven times use CubicSplineForecaster; for dates that keep a calendar only "
     "roughly, name it in step, such as step='MS'."
 )
-
-
-def _warn_of_slipping_peaks(periods: tuple[float, ...], axis: TimeAxis) -> None:
-    for exact in calendar_periods(axis):
-        if exact not in periods and round(exact) in periods:
-            warn(
-                FitWarning,
-                f"y has sharp seasonal peaks, and a seasonal_period of {round(exact)} slips "
-                f"against the calendar's {exact:.2f}, so the forecast may miss them. Use "
-                "seasonal_period='auto'.",
-                topic="slipping peaks",
-            )
 
 
 @public("skspline")
@@ -202,12 +191,7 @@ class AutoSplineForecaster(TimeRegressor):
         span = span_of(np.unique(rows.steps[rows.seen]), wanted)
         used = usable_periods(wanted, span)
         if used != wanted:
-            warn(
-                FitWarning,
-                f"A seasonal_period of {wanted[len(used)]:g} or more is left out: it needs data "
-                f"over {FEWEST_CYCLES} cycles, and the fitted rows span {span:g} steps.",
-                topic="short season",
-            )
+            warn_of_short_season(wanted[len(used)], FEWEST_CYCLES, span)
         return wanted
 
     def _review_time(self, X: Any, axis: TimeAxis) -> None:
@@ -233,7 +217,7 @@ class AutoSplineForecaster(TimeRegressor):
         trend = AveragedTrend.fit(axis, rows, periods, power, self._constants)
         self.seasonal_periods_ = trend.setup.waves.periods
         if trend.setup.has_peaks:
-            _warn_of_slipping_peaks(self.seasonal_periods_, axis)
+            review_periods_of_peaks(self.seasonal_periods_, axis)
         self.box_cox_ = float(trend.ensemble.weights.sum(axis=0) @ trend.setup.scales.powers)
         self.sigma_ = trend.sigma()
         self.coef_, self.coef_std_ = trend.coefficients

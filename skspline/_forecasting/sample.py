@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._regressors.models import Observations, warn_of_near_collinearity
+from .._diagnostics.forecast_warnings import warn_of_near_collinearity
+from .._regressors.models import Observations
 from .._solver import dense
 from .._time.axis import TimeAxis
 from .._time.calendars.clocks import EvenClock

@@ -22,6 +22,7 @@ from .._containers.regressor_input import (
     times_alone,
     times_of_table,
 )
+from .._diagnostics.forecast_warnings import review_new_covariates, warn_of_near_collinearity
 from .._limits import MAX_HORIZON
 from .._smoothing.selection import criterion_curve
 from .._solver.criteria.table import Choice
@@ -30,9 +31,9 @@ from .._solver.fitting.posterior import Moments, Spread
 from .._stored.state import Stored
 from .._time.axis import TimeAxis
 from .._typing import Array, Mask
-from .._warnings import FitWarning, warn, warns_once
+from .._warnings import warns_once
 from .fitted_trend import FittedTrend
-from .models import Observations, TrendFit, warn_of_near_collinearity
+from .models import Observations, TrendFit
 from .predictive import Predictive
 
 
@@ -417,19 +418,8 @@ class TrendRegressor(TimeRegressor):
 
 def warn_of_unknown_effects(trend: Answers, coef_std: Array, covariates: Array) -> None:
     """Warn if a covariate (covariate, time) leaves the one value that it had in the fit."""
-    if not len(covariates) or np.isfinite(coef_std).all():
-        return
-    fitted = trend.rows.covariates[:, trend.seen]
-    only_value = fitted[:, :1]
-    is_new = (fitted == only_value).all(axis=1) & (covariates != only_value).any(axis=1)
-    if is_new.any():
-        warn(
-            FitWarning,
-            f"The covariates at positions {np.flatnonzero(is_new).tolist()} (not counting the "
-            "time) never varied in the fit, so their effect is unknown and their new values change "
-            "nothing. Fit rows in which they vary, or drop them.",
-            topic="constant covariate",
-        )
+    if len(covariates) and not np.isfinite(coef_std).all():
+        review_new_covariates(trend.rows.covariates[:, trend.seen], covariates)
 
 
 @overload

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._checks import refuse_together, review_exposure
+from .._diagnostics.forecast_warnings import steps_with_loose_bands, warn_of_loose_bands
 from .._diagnostics.rate_warnings import check_counts, review_rate_choice
 from .._smoothing.selection import Selection
 from .._solver.constraints.signs import ShapedCurve, Signs
@@ -24,13 +25,9 @@ from .._solver.fitting.penalised_rates import FAMILIES, Family, Rates
 from .._solver.fitting.posterior import Mixture, Moments, Spread, blend
 from .._time.axis import TimeAxis
 from .._typing import Array
-from .._warnings import FitWarning, warn
 from .fitted_trend import FittedTrend, shaped_rates
 from .models import Observations, Parameters, WeightedModel, WhittakerModel
 from .predictive import InverseLink, Predictive
-
-_WIDE = 2  # standard error on the link scale
-_RULED_OUT = 20  # deviance of one row: that of no events where ten are expected
 
 
 def rates_of(family: Family, data: Observations) -> Rates:
@@ -97,31 +94,15 @@ class RateTrend(FittedTrend):
     def predictive(self, query: Query, joint: bool = False) -> Predictive:
         location, spread = self.moments(query, "covariance" if joint else "variance")
         assert spread is not None
-        self._review_bands(query.times)
+        if np.isin(self._steps_with_loose_bands, query.times).any():
+            warn_of_loose_bands()
         return Predictive(location, spread, link=self.link)
 
     @cached_property
     def _steps_with_loose_bands(self) -> Array:
-        """Deep in a stretch without events, where the band reaches rates that the row rules out."""
-        rates, (posterior,) = self.rates, self.mixture.parts
-        extreme = (rates.y == 0) | (rates.y == rates.family.highest)
-        if not extreme.any():
-            return np.empty(0)
-        _, (variances,) = posterior.regression.influence(posterior.series, posterior.lams)
-        std = np.sqrt(variances)
-        far_limit = self.predictor + np.where(rates.y == 0, 2, -2) * std
-        is_loose = (std > _WIDE) & (rates.deviances(far_limit) > _RULED_OUT)
-        return self.rows.steps[self.seen][extreme & is_loose]
-
-    def _review_bands(self, steps: Array) -> None:
-        if np.isin(self._steps_with_loose_bands, steps).any():
-            warn(
-                FitWarning,
-                "Deep in a long stretch where y is all 0, or all 1, these intervals reach rates "
-                "that the data rule out: the normal approximation fails there. The trend is sound. "
-                "Use order=1 or a larger lam, or leave that stretch out.",
-                topic="loose bands",
-            )
+        (posterior,) = self.mixture.parts
+        steps = self.rows.steps[self.seen]
+        return steps_with_loose_bands(self.rates, self.predictor, posterior, steps)
 
     def band(self, steps: Array) -> Predictive:
         """On the scale of the rates, as the history is."""

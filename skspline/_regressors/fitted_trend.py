@@ -12,7 +12,14 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
-from .._diagnostics.residual_patterns import FEWEST_ERRORS, SEASON_WINDOW, Errors, may_show_season
+from .._diagnostics.residual_patterns import (
+    FEWEST_ERRORS,
+    SEASON_WINDOW,
+    Errors,
+    may_show_season,
+    warn_of_correlated_cycle,
+    warn_of_missed_season,
+)
 from .._limits import MAX_DENSE
 from .._smoothing.constrained import constrained_trend
 from .._smoothing.hp_recipe import boost, cycle_gains
@@ -26,7 +33,6 @@ from .._solver.priors.differences import Differences
 from .._solver.priors.interpolation import spline_at
 from .._time.axis import TimeAxis
 from .._typing import Array, Mask
-from .._warnings import FitWarning, warn
 from .models import (
     BOUNDARIES,
     HPModel,
@@ -200,8 +206,8 @@ class FittedTrend:
             mean = mean + self.coefficients[0] @ query.covariates
         if self._error_model is not None:
             return self._under_error_model(self._error_model, query, mean, spread)
-        if spread is not None:
-            self._review_cycle()
+        if spread is not None and self._cycle_is_correlated:
+            warn_of_correlated_cycle()
         return Moments(mean, spread and self._posterior_moments(query, spread).spread)
 
     @cached_property
@@ -349,7 +355,7 @@ class FittedTrend:
         (at_knots,) = boosted.trend(posterior.series, posterior.lams)
         return BOUNDARIES[model.boundary](net.prior.knots, at_knots)
 
-    # Doubts. They are raised with the answers that they spoil, so a mere smoothing costs nothing.
+    # Warnings. They come with the answers that they spoil, so a mere smoothing costs nothing.
 
     @cached_property
     def missed_period(self) -> int | None:
@@ -374,30 +380,13 @@ class FittedTrend:
         latest = query.times.max()
         if latest < self._last_observed + 1 or latest <= self._last_row:
             return
-        if (period := self.missed_period) is None:
-            return
-        warn(
-            FitWarning,
-            f"The one-step residuals are strongly seasonal, with a period of {period} steps, which "
-            f"the forecasts leave out. Use AutoSplineForecaster(seasonal_period={period}), or give "
-            "CubicSplineForecaster that option.",
-            topic="season",
-        )
+        if self.missed_period is not None:
+            warn_of_missed_season(self.missed_period)
 
     @cached_property
     def _cycle_is_correlated(self) -> bool:
         errors = Errors.of(self.mixture.parts[0])
         return errors is not None and errors.are_correlated()
-
-    def _review_cycle(self) -> None:
-        if self._cycle_is_correlated:
-            warn(
-                FitWarning,
-                "The cycle is autocorrelated, but these bands and intervals take it for white "
-                "noise, so they are too narrow. On a regular grid, HPSplineTrend(noise_ar='auto') "
-                "allows for that, with the same trend.",
-                topic="cycle",
-            )
 
     # The history.
 

@@ -27,7 +27,6 @@ from .._solver.priors.spline import Spline
 from .._time.grids import distinct_knots, place_knots
 from .._time.seasons import Seasons
 from .._typing import Array, Index, Mask
-from .._warnings import FitWarning, warn
 from .box_cox import BoxCox
 
 
@@ -71,16 +70,6 @@ def join(batches: tuple[Observations, ...]) -> Observations:
     latest = np.zeros(len(distinct), np.intp)
     np.maximum.at(latest, time, batch)
     return Observations(steps, covariates, y, weights).take(batch == latest[time])
-
-
-def warn_of_near_collinearity() -> None:
-    warn(
-        FitWarning,
-        "Some covariates are nearly collinear, with each other or with the trend, so rounding "
-        "blurs or drops what tells them apart. Centre them before taking powers, or drop one that "
-        "repeats others.",
-        topic="collinear covariates",
-    )
 
 
 BOUNDARIES = {"natural": natural_spline, "min_norm": min_norm_spline}
