@@ -5,17 +5,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .._limits import MAX_DENSE
-from .._regressors.models import Observations, join
+from .._regressors.models import Observations
 from .._regressors.predictive import Predictive
+from .._regressors.trend import Trend, check_covariance_size
 from .._solver.averaging.ensemble_filter import States, filter_series, gains_after_first, groups
 from .._solver.averaging.family import LEVEL, SWING, Rows
 from .._solver.fitting.fixed_effects import Query
 from .._solver.fitting.posterior import Moments, Spread
 from .._time.axis import TimeAxis
-from .._typing import Array, Index, Mask
+from .._typing import Array, Index
 from .._warnings import FitWarning, warn
 from .candidates import Constants, degrees_of_freedom, width_terms
 from .ensemble import Ensemble, FilterSetup, span_of, usable_periods, window
@@ -28,8 +27,8 @@ _TIMES_AT_ONCE = 1000
 _STENCILS = {1: ([-0.5, 0.5], [-1.0, 1.0]), 2: ([-1.0, 0.0, 1.0], [1.0, -2.0, 1.0])}
 
 
-class AveragedTrend:
-    """The `Answers` of an ensemble, all on the scale of the data. It never changes.
+class AveragedTrend(Trend):
+    """The answers of an ensemble, all in the unit of y.
 
     Times after the last observation are answered from the last state of every model. Earlier ones
     need a pass over the rows, for which a few `Representatives` stand in.
@@ -38,8 +37,7 @@ class AveragedTrend:
     def __init__(
         self, axis: TimeAxis, batches: tuple[Observations, ...], ensemble: Ensemble
     ) -> None:
-        self.axis = axis
-        self.batches = batches  # the rows that were fitted, then those of each update
+        super().__init__(axis, batches)
         self.ensemble = ensemble
         self.setup = ensemble.setup
 
@@ -61,30 +59,13 @@ class AveragedTrend:
         return trend
 
     def to_state(self) -> dict[str, Any]:
-        return {
-            "axis": self.axis.to_state(),
-            "rows": self.rows._asdict(),
-            "ensemble": self.ensemble.to_state(),
-        }
+        return super().to_state() | {"ensemble": self.ensemble.to_state()}
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "AveragedTrend":
         axis = TimeAxis.from_state(state["axis"])
         ensemble = Ensemble.from_state(state["ensemble"], axis)
         return cls(axis, (Observations(**state["rows"]),), ensemble)
-
-    @property
-    def n_covariates(self) -> int:
-        return len(self.batches[0].covariates)
-
-    @cached_property
-    def rows(self) -> Observations:
-        """All of them, also those where y is missing."""
-        return join(self.batches)
-
-    @cached_property
-    def seen(self) -> Mask:
-        return self.rows.seen
 
     @cached_property
     def _ordered(self) -> Observations:
@@ -116,10 +97,7 @@ class AveragedTrend:
         return np.hstack([loadings, self.setup.directions.apply(covariates).T])
 
     def updated(self, new: Observations) -> "AveragedTrend":
-        """With more rows. A value replaces any earlier one at its time; a missing one is no news.
-
-        A few later rows are taken in by the last states, at a cost that ignores the history.
-        """
+        """A few later rows are taken in by the last states, at a cost that ignores the history."""
         if not new.seen.any():
             return self
         new = in_order(new)
@@ -205,11 +183,7 @@ class AveragedTrend:
         return self.setup.scales.to_data(self._pool(questions, False).centre)
 
     def _correlation(self, questions: Questions) -> Array:
-        if len(questions.steps) > MAX_DENSE:
-            raise ValueError(
-                f"A full covariance is limited to {MAX_DENSE:,} times, not "
-                f"{len(questions.steps):,}. Ask for standard deviations instead."
-            )
+        check_covariance_size(len(questions.steps))
         order = np.argsort(questions.steps, kind="stable")
         first, last = np.searchsorted(self._ordered.steps, questions.steps[order[[0, -1]]])
         size = window(self.setup.waves.periods)
@@ -264,56 +238,27 @@ class AveragedTrend:
             variances.append(np.einsum("iaib,a,b->i", blocks, factors, factors))
         return Moments(mean, np.maximum(np.concatenate(variances), 0))
 
-    def band(self, steps: Array) -> Predictive:
-        """The distribution of the trend itself, at these steps."""
-        return self.predictive(Query(steps))
-
-    def to_data_scale(self, values: Array) -> Array:
-        return values
-
-    def future(self, h: int) -> tuple[Array, pd.Index]:
-        """The next steps after the last row, and their times."""
-        return self.axis.after(float(self.rows.steps.max()), h)
-
     # The history.
 
-    def parts(self, steps: Array, covariates: Array) -> dict[str, Array]:
-        """Each is what it adds to those before it, so that they sum on the scale of the data."""
-        of_trend = self._questions(steps, None)
-        trend = so_far = self._values(of_trend)
-        loadings = self.setup.loadings(steps)
+    def _running_totals(self) -> tuple[Array, Array, Array]:
+        of_trend = self._questions(self.rows.steps, None)
+        loadings = self.setup.loadings(self.rows.steps)
         loadings[:, SWING] = 0.0
-        with_season = of_trend._replace(loadings=loadings)
-        if self.setup.waves.periods:
-            so_far = self._values(with_season)
-        parts = {"trend": trend, "season": so_far - trend}
-        if self.n_covariates:
-            parts["covariates"] = self._values(with_season._replace(covariates=covariates)) - so_far
-        return parts
+        of_season = of_trend._replace(loadings=loadings)
+        trend = self._values(of_trend)
+        with_season = self._values(of_season) if self.setup.waves.periods else trend
+        if not self.n_covariates:
+            return trend, with_season, with_season
+        return trend, with_season, self._values(of_season._replace(covariates=self.rows.covariates))
 
-    def components(self) -> dict[str, Array]:
-        """At the rows."""
-        parts = self.parts(self.rows.steps, self.rows.covariates)
-        return parts | {"remainder": self.rows.y - sum(parts.values())}
-
-    def trend_at_rows(self) -> Array:
-        return self.predict(Query(self.rows.steps))
-
-    def residuals(self) -> Array:
-        return self.rows.y - self.predict(Query(self.rows.steps, self.rows.covariates))
-
-    def history(self) -> pd.DataFrame:
-        """`steps`, `y` and as `residual` the remainder, by time and in its order."""
-        remainder = self.components()["remainder"]
-        columns = {"steps": self.rows.steps, "y": self.rows.y, "residual": remainder}
-        table = pd.DataFrame(columns, self.axis.from_steps(self.rows.steps))
-        return table.sort_values("steps", kind="stable")
+    def cycle(self) -> Array:
+        """Unlike the residuals, it holds the models' passing swing."""
+        return self.components()["remainder"]
 
     # Estimates. They hold at the typical level of y, where every power has the slope 1 / unit.
 
     @cached_property
     def coefficients(self) -> tuple[Array, Array]:
-        """Those of the covariates, and their standard errors: infinite where unidentified."""
         if not self.n_covariates:
             return np.empty(0), np.empty(0)
         ensemble, directions = self.ensemble, self.setup.directions

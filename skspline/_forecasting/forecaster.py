@@ -3,7 +3,7 @@
 Forecasts from a weighted average of damped splines with seasons.
 """
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,6 @@ from .._checks import check_choice, check_number
 from .._diagnostics.forecast_warnings import review_periods_of_peaks, warn_of_short_season
 from .._regressors.base import TimeRegressor, fitted_trend_of
 from .._regressors.models import Observations
-from .._regressors.predictive import Predictive, draw_paths, simulated_sum
 from .._stored.state import public
 from .._time.axis import TimeAxis
 from .._time.seasons import calendar_periods
@@ -224,106 +223,6 @@ class AutoSplineForecaster(TimeRegressor):
         return trend
 
     @property
-    def _average(self) -> AveragedTrend:
-        return cast(AveragedTrend, fitted_trend_of(self))
-
-    def components(self) -> pd.DataFrame:
-        """Split the fitted series into parts that add up to it.
-
-        Returns
-        -------
-        DataFrame
-            The columns `trend`, `season`, `covariates` (their effect, if there are any) and
-            `remainder`, in the unit of y. It has the fitted rows, indexed by their times.
-        """
-        trend = self._average
-        return pd.DataFrame(trend.components(), trend.axis.from_steps(trend.rows.steps))
-
-    @property
     def seasonal_(self) -> Array:
         """What the season adds to the trend at each row that was fitted."""
-        return self._average.components()["season"]
-
-    def forecast_quantiles(
-        self, h: int, levels: Any = (0.1, 0.5, 0.9), X: Any = None
-    ) -> pd.DataFrame:
-        """Forecast quantiles of the next `h` observations.
-
-        Parameters
-        ----------
-        h : int
-            The number of time steps (see `step_`) after the latest row that was fitted.
-        levels : float or array-like, default=(0.1, 0.5, 0.9)
-            The probabilities, each between 0 and 1. 0.5 gives the median.
-        X : array-like or DataFrame of shape (h, n_covariates), optional
-            The covariates at those times. Give it if, and only if, the model has covariates.
-
-        Returns
-        -------
-        DataFrame of shape (h, n_levels)
-            A column for each level, in the unit of y, indexed by the future times.
-        """
-        checked = [check_number(each, "levels", 0, 1, "()") for each in np.ravel(levels)]
-        query, index = self._future(h, X)
-        quantiles = self._trend.predictive(query).quantiles(np.array(checked))
-        return pd.DataFrame(quantiles, index, checked)
-
-    def simulate(
-        self, h: int, n_paths: int = 1000, X: Any = None, random_state: Any = None
-    ) -> pd.DataFrame:
-        """Draw random future paths of the series, noise included.
-
-        Parameters
-        ----------
-        h : int
-            The number of time steps (see `step_`) after the latest row that was fitted.
-        n_paths : int, default=1000
-            The number of paths.
-        X : array-like or DataFrame of shape (h, n_covariates), optional
-            The covariates at those times. Give it if, and only if, the model has covariates.
-        random_state : int, Generator or RandomState, optional
-            The seed or source of the random numbers. An int gives the same paths each time.
-
-        Returns
-        -------
-        DataFrame of shape (h, n_paths)
-            A column for each path, in the unit of y, indexed by the future times.
-        """
-        query, index = self._future(h, X)
-        return draw_paths(self._trend.predictive(query, joint=True), index, n_paths, random_state)
-
-    def forecast_sum(self, h: int, X: Any = None, coverage: float = 0.95) -> pd.Series:
-        """Forecast the total over the next `h` steps, such as the demand in a lead time.
-
-        Parameters
-        ----------
-        h : int
-            The number of time steps (see `step_`) after the latest row that was fitted.
-        X : array-like or DataFrame of shape (h, n_covariates), optional
-            The covariates at those times. Give it if, and only if, the model has covariates.
-        coverage : float, default=0.95
-            The probability between the lower and the upper limit, between 0 and 1.
-
-        Returns
-        -------
-        Series
-            The total's `mean`, `std`, `lower` and `upper`, in the unit of y. On a Box-Cox scale the
-            limits are quantiles of simulated paths, with a fixed seed.
-        """
-        query, _ = self._future(h, X)
-        joint = self._trend.predictive(query, joint=True)
-        if self._average.setup.scales.linear:
-            mean, std, limits = self._linear_sum(joint, coverage)
-        else:
-            mean, std, limits = simulated_sum(joint, coverage)
-        return pd.Series([mean, std, *limits], ["mean", "std", "lower", "upper"])
-
-    def _linear_sum(self, joint: Predictive, coverage: float) -> tuple[float, float, Array]:
-        """Only the total is cut at zero: cutting each step would inflate intermittent demand."""
-        unit = 1.0 if joint.transform is None else joint.transform.unit
-        mean = joint.point().sum(keepdims=True)
-        scale = unit * np.sqrt(joint.spread.sum())
-        dof = joint.degrees_of_freedom
-        (limits,) = mean + scale * Predictive(np.zeros(1), np.ones(1), dof).interval(coverage)
-        limits = limits if joint.transform is None else np.maximum(limits, 0)
-        return mean[0], scale * np.sqrt(dof / (dof - 2)), limits
+        return fitted_trend_of(self).components()["season"]

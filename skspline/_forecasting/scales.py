@@ -3,13 +3,13 @@
 The answers of many models as one distribution.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import boxcox
 
 from .._regressors.box_cox import BoxCox
-from .._regressors.predictive import Predictive
+from .._regressors.predictive import Predictive, Total
 from .._typing import Array
 
 _POWERS = (0.0, 0.5, 1.0)
@@ -149,3 +149,15 @@ class HeavyTailed(Predictive):
     def moments(self) -> tuple[Array, Array]:
         variance = self.spread / (1 - 2 / self.degrees_of_freedom)
         return Predictive(self.location, variance, transform=self.transform).moments()
+
+    def total(self, coverage: float) -> Total:
+        """At power 1 only the total is cut at zero: cut steps would inflate sporadic demand."""
+        box_cox = cast(BoxCox | None, self.transform)
+        if box_cox is not None and box_cox.power != 1:
+            return super().total(coverage)
+        unit = 1.0 if box_cox is None else box_cox.unit
+        mean, variance = self.point().sum(keepdims=True), unit**2 * self.spread.sum()
+        dof = self.degrees_of_freedom
+        (limits,) = Predictive(mean, np.array([variance]), dof).interval(coverage)
+        limits = limits if box_cox is None else np.maximum(limits, 0)
+        return Total(mean[0], np.sqrt(variance * dof / (dof - 2)), *limits)

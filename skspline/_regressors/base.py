@@ -1,17 +1,17 @@
-"""What the regressors, the sktime forecasters and the displays may ask of a fitted series.
+"""The base of the regressors over time: it reads X, and puts the user's questions to their fit.
 
-What the regressors over time share: reading X, and putting questions to their fit.
+A regressor only checks its options and makes a `Trend`. So all forecast by the same methods.
 """
 
 from abc import ABC, abstractmethod
-from typing import Any, Literal, Protocol, Self, cast, overload
+from typing import Any, Literal, Self, cast, overload
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import Regressor
-from .._checks import check_integer, check_target, refuse_together
+from .._checks import check_integer, check_number, check_target, random_generator, refuse_together
 from .._containers.frames import check_features, check_table, column_names, read_covariates
 from .._containers.regressor_input import (
     SAME_STEP,
@@ -22,50 +22,20 @@ from .._containers.regressor_input import (
     times_alone,
     times_of_table,
 )
-from .._diagnostics.forecast_warnings import review_new_covariates, warn_of_near_collinearity
+from .._diagnostics.forecast_warnings import warn_of_near_collinearity
 from .._limits import MAX_HORIZON
 from .._smoothing.selection import criterion_curve
 from .._solver.criteria.table import Choice
 from .._solver.fitting.fixed_effects import Query
-from .._solver.fitting.posterior import Moments, Spread
 from .._stored.state import Stored
 from .._time.axis import TimeAxis
-from .._typing import Array, Mask
+from .._typing import Array
 from .._warnings import warns_once
 from .fitted_trend import FittedTrend
 from .models import Observations, TrendFit
-from .predictive import Predictive
+from .trend import Trend
 
-
-class Answers(Protocol):
-    """`FittedTrend` says what each member means. `AveragedTrend` has them too."""
-
-    axis: TimeAxis
-
-    @property
-    def n_covariates(self) -> int: ...
-    @property
-    def rows(self) -> Observations: ...
-    @property
-    def seen(self) -> Mask: ...
-    @property
-    def coefficients(self) -> tuple[Array, Array]: ...
-    def to_state(self) -> dict[str, Any]: ...
-    def updated(self, new: Observations) -> "Answers": ...
-    def moments(self, query: Query, spread: Spread = None) -> Moments: ...
-    def predictive(self, query: Query, joint: bool = False) -> Predictive: ...
-    def band(self, steps: Array) -> Predictive: ...
-    def predict(self, query: Query) -> Array: ...
-    def to_data_scale(self, values: Array) -> Array: ...
-    def future(self, h: int) -> tuple[Array, pd.Index]: ...
-    def trend_at_rows(self) -> Array: ...
-    def residuals(self) -> Array: ...
-    def history(self) -> pd.DataFrame: ...
-    def sigma(self) -> float: ...
-    def edf(self) -> float: ...
-    def loglike(self) -> float: ...
-
-
+_MAX_SIMULATED = 10**8  # numbers, which take 800 MB
 _FORECAST_COLUMNS = pd.Index(["mean", "lower", "upper"])
 
 
@@ -75,10 +45,10 @@ class TimeRegressor(Stored, Regressor, ABC):
     time_column: int | str
     step: Any
     coef_std_: Array
-    _trend: Answers
+    _trend: Trend
 
     @abstractmethod
-    def _fit_trend(self, rows: Observations, axis: TimeAxis) -> Answers:
+    def _fit_trend(self, rows: Observations, axis: TimeAxis) -> Trend:
         """Check the options, fit the rows that are `seen`, and set the fitted attributes."""
 
     @warns_once
@@ -143,7 +113,7 @@ class TimeRegressor(Stored, Regressor, ABC):
     def _query(self, X: Any) -> Query:
         if fitted_trend_of(self).n_covariates:
             query = self._query_table(X)
-            warn_of_unknown_effects(self._trend, self.coef_std_, cast(Array, query.covariates))
+            self._trend.review_covariates(cast(Array, query.covariates), self.coef_std_)
             return query
         steps = self.to_steps(X)
         return Query(steps, np.empty((0, len(steps))))
@@ -281,9 +251,11 @@ class TimeRegressor(Stored, Regressor, ABC):
         return self._query_table(X).times if times is None else trend.axis.to_steps(times)
 
     def _future(self, h: int, X: Any) -> tuple[Query, pd.Index]:
-        steps, index = fitted_trend_of(self).future(check_integer(h, "h", 1, MAX_HORIZON))
-        covariates = self._future_covariates(X, steps, index)
-        warn_of_unknown_effects(self._trend, self.coef_std_, covariates)
+        """The next `h` steps after the last row with their covariates, and their times."""
+        trend = fitted_trend_of(self)
+        steps, index = trend.axis.after(trend.last_row, check_integer(h, "h", 1, MAX_HORIZON))
+        covariates = self._future_covariates(from_xarray(X), steps, index)
+        trend.review_covariates(covariates, self.coef_std_)
         return Query(steps, covariates), index
 
     def _future_covariates(self, X: Any, steps: Array, index: pd.Index) -> Array:
@@ -341,6 +313,100 @@ class TimeRegressor(Stored, Regressor, ABC):
         values[:, 0] = predictive.point()
         values[:, 1:] = predictive.interval(coverage)
         return pd.DataFrame(values, index, _FORECAST_COLUMNS, copy=False)
+
+    def forecast_quantiles(
+        self, h: int, levels: Any = (0.1, 0.5, 0.9), X: Any = None
+    ) -> pd.DataFrame:
+        """Forecast quantiles of the next `h` observations, or for counts of their rates.
+
+        Parameters
+        ----------
+        h : int
+            The number of time steps (see `step_`) after the latest row that was fitted.
+        levels : float or array-like, default=(0.1, 0.5, 0.9)
+            The probabilities, each between 0 and 1. 0.5 gives the median.
+        X : array-like or DataFrame of shape (h, n_covariates), optional
+            The covariates at those times. Give it if, and only if, the model has covariates.
+
+        Returns
+        -------
+        DataFrame of shape (h, n_levels)
+            A column for each level, in the unit of y, indexed by the future times.
+        """
+        checked = [check_number(each, "levels", 0, 1, "()") for each in np.ravel(levels)]
+        query, index = self._future(h, X)
+        quantiles = self._trend.predictive(query).quantiles(np.array(checked))
+        return pd.DataFrame(quantiles, index, checked)
+
+    def forecast_sum(self, h: int, X: Any = None, coverage: float = 0.95) -> pd.Series:
+        """Forecast the total over the next `h` steps, such as the demand in a lead time.
+
+        Under a `family` of counts it is the total of the underlying rates, and is refused if the
+        fit has a `shape`.
+
+        Parameters
+        ----------
+        h : int
+            The number of time steps (see `step_`) after the latest row that was fitted.
+        X : array-like or DataFrame of shape (h, n_covariates), optional
+            The covariates at those times. Give it if, and only if, the model has covariates.
+        coverage : float, default=0.95
+            The probability between the lower and the upper limit, between 0 and 1.
+
+        Returns
+        -------
+        Series
+            The total's `mean`, `std`, `lower` and `upper`, in the unit of y. On a Box-Cox scale and
+            for counts, `mean` is a true mean, where `forecast` gives medians, and the limits are
+            quantiles of simulated paths, with a fixed seed. For "binomial" all four are simulated.
+        """
+        query, _ = self._future(h, X)
+        total = self._trend.predictive(query, joint=True).total(coverage)
+        return pd.Series(list(total), ["mean", "std", "lower", "upper"])
+
+    def simulate(
+        self, h: int, n_paths: int = 1000, X: Any = None, random_state: Any = None
+    ) -> pd.DataFrame:
+        """Draw random future paths of the series, noise included.
+
+        Under a `family` of counts they are paths of the underlying rate. A fit with a `shape` has
+        none, since they would not keep it.
+
+        Parameters
+        ----------
+        h : int
+            The number of time steps (see `step_`) after the latest row that was fitted.
+        n_paths : int, default=1000
+            The number of paths.
+        X : array-like or DataFrame of shape (h, n_covariates), optional
+            The covariates at those times. Give it if, and only if, the model has covariates.
+        random_state : int, Generator or RandomState, optional
+            The seed or source of the random numbers. An int gives the same paths each time.
+
+        Returns
+        -------
+        DataFrame of shape (h, n_paths)
+            A column for each path, in the unit of y, indexed by the future times.
+        """
+        query, index = self._future(h, X)
+        n_paths = check_integer(n_paths, "n_paths", 1, _MAX_SIMULATED // len(index))
+        joint = self._trend.predictive(query, joint=True)
+        return pd.DataFrame(joint.draw(n_paths, random_generator(random_state)), index)
+
+    def components(self) -> pd.DataFrame:
+        """Split the fitted series into parts that add up to it.
+
+        On a Box-Cox, log or logit scale, each part is what it adds to the median of those before
+        it. A cycle or correlated noise is in the remainder.
+
+        Returns
+        -------
+        DataFrame
+            The columns `trend`, `season` (0 without one), `covariates` (their effect, if there are
+            any) and `remainder`, in the unit of y. It has the fitted rows, indexed by their times.
+        """
+        trend = fitted_trend_of(self)
+        return pd.DataFrame(trend.components(), trend.axis.from_steps(trend.rows.steps))
 
     @property
     def step_(self) -> Any:
@@ -416,21 +482,15 @@ class TrendRegressor(TimeRegressor):
         return criterion_curve(self._criterion, self.lam)
 
 
-def warn_of_unknown_effects(trend: Answers, coef_std: Array, covariates: Array) -> None:
-    """Warn if a covariate (covariate, time) leaves the one value that it had in the fit."""
-    if len(covariates) and not np.isfinite(coef_std).all():
-        review_new_covariates(trend.rows.covariates[:, trend.seen], covariates)
-
-
 @overload
 def fitted_trend_of(regressor: TrendRegressor) -> FittedTrend: ...
 
 
 @overload
-def fitted_trend_of(regressor: TimeRegressor) -> Answers: ...
+def fitted_trend_of(regressor: TimeRegressor) -> Trend: ...
 
 
-def fitted_trend_of(regressor: TimeRegressor) -> Answers:
+def fitted_trend_of(regressor: TimeRegressor) -> Trend:
     """The fit inside a regressor, for the rest of the package. Users have its methods instead."""
     if not isinstance(regressor, TimeRegressor):
         raise TypeError(

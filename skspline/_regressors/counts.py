@@ -1,10 +1,11 @@
-"""A fitted series of rates, and the distribution of the rates that underlie it.
+"""Counts: the fit of a trend to rates under a Poisson or binomial likelihood, and its answers.
 
-From a regressor's options and its rates to a fit, and the score of its predictions.
+At the optimum, the likelihood is close to that of a weighted Gaussian fit to the working values on
+the link scale (Laplace's approximation). So that fit gives the bands and forecasts.
 """
 
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn, cast
 
 import numpy as np
 
@@ -20,14 +21,22 @@ from .._solver.criteria.rate_criteria import (
     match_rate_smoothness,
 )
 from .._solver.criteria.table import Choice
+from .._solver.fitting.covariates import Regression
 from .._solver.fitting.fixed_effects import Query
-from .._solver.fitting.penalised_rates import FAMILIES, Family, Rates
+from .._solver.fitting.penalised_rates import (
+    FAMILIES,
+    Family,
+    Iterate,
+    Rates,
+    maximise_likelihood,
+    with_values,
+)
 from .._solver.fitting.posterior import Mixture, Moments, Spread, blend
 from .._time.axis import TimeAxis
 from .._typing import Array
-from .fitted_trend import FittedTrend, shaped_rates
+from .fitted_trend import FittedTrend, shaped_curve
 from .models import Observations, Parameters, WeightedModel, WhittakerModel
-from .predictive import InverseLink, Predictive
+from .predictive import Predictive
 
 
 def rates_of(family: Family, data: Observations) -> Rates:
@@ -35,11 +44,63 @@ def rates_of(family: Family, data: Observations) -> Rates:
     return Rates(family, data.y, np.ones(len(data.y)) if data.weights is None else data.weights)
 
 
-class RateTrend(FittedTrend):
-    """Laplace's approximation: the Gaussian fit to the working values at the optimum.
+def _shaped_rates(
+    rates: Rates, guess: Array, regression: Regression, lam: float, signs: Signs, steps: Array
+) -> ShapedCurve:
+    """`shaped_curve` on the link scale, by rounds of weighted fits. The level must be free."""
+    observed = regression.at_rows(regression.prior.knots)
 
-    Its `rows` hold rates and exposures, and its moments are on the link scale. A new observation
-    has no distribution without its exposure, so predictions are of the underlying rate.
+    def curve_through(values: Array, weights: Array) -> ShapedCurve:
+        return shaped_curve(with_values(regression, values, weights), lam, signs, steps)
+
+    def solve(values: Array, weights: Array) -> Iterate:
+        fit = curve_through(values, weights).at(observed)
+        # Stretching the fit about its mean keeps the shape, so that can't lower the objective. Its
+        # slope in that direction is zero, which gives the penalty at any lam.
+        stretch = fit - np.average(fit, weights=weights)
+        return Iterate(fit, max(float((weights * stretch) @ (values - fit)), 0.0))
+
+    optimum = maximise_likelihood(rates, solve, guess)
+    if optimum is None:
+        raise ValueError("The fit of these rates with this shape did not settle. Raise lam.")
+    return curve_through(*rates.linearised(optimum.predictor))
+
+
+class _InverseLink(NamedTuple):
+    """From the link scale to rates. Those too large for a float are infinite."""
+
+    family: Family
+
+    def inverse(self, values: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return self.family.mean(values)
+
+    def moments(self, location: Array, spread: Array) -> tuple[Array, Array]:
+        """The fitted rate and its error, by the delta method."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            slopes = self.family.variance(location)
+            scales = slopes**2 if spread.ndim == 1 else np.outer(slopes, slopes)
+            return self.inverse(location), scales * spread
+
+
+class _RatePredictive(Predictive):
+    """The delta method fails far ahead, and medians don't add up, so a total does without it."""
+
+    def _mean_and_std_of_total(self, simulated: Array) -> tuple[float, float]:
+        """Rates are lognormal. Probabilities have no closed form, but are bounded: paths serve."""
+        if cast(_InverseLink, self.transform).family.name == "binomial":
+            return simulated.mean(), simulated.std()
+        with np.errstate(over="ignore", invalid="ignore"):
+            means = np.exp(self.location + np.diag(self.spread) / 2)
+            variance = means @ np.expm1(self.spread) @ means
+            return means.sum(), np.inf if np.isnan(variance) else np.sqrt(variance)
+
+
+class RateTrend(FittedTrend):
+    """Its `rows` hold rates and exposures, and its moments are on the link scale.
+
+    A new observation has no distribution without its exposure, so predictions are of the underlying
+    rate.
     """
 
     def __init__(
@@ -51,7 +112,7 @@ class RateTrend(FittedTrend):
         predictor: Array,
     ) -> None:
         super().__init__(axis, (rows,), parameters)
-        self.link = InverseLink(family)
+        self._link = _InverseLink(family)
         self.rates = rates_of(family, rows.take(rows.seen))
         self.predictor = predictor  # at the observed rows
 
@@ -80,7 +141,7 @@ class RateTrend(FittedTrend):
             return None
         (posterior,) = self.mixture.parts
         given = (posterior.regression, posterior.lams[0], signs, self.rows.steps)
-        return shaped_rates(self.rates, self.predictor, *given)
+        return _shaped_rates(self.rates, self.predictor, *given)
 
     def updated(self, new: Observations) -> NoReturn:
         raise NotImplementedError("A fit to rates can't be updated. Fit all the rows again.")
@@ -92,11 +153,11 @@ class RateTrend(FittedTrend):
         return blend(posterior.shares, [posterior.moments(signal, spread)])
 
     def predictive(self, query: Query, joint: bool = False) -> Predictive:
-        location, spread = self.moments(query, "covariance" if joint else "variance")
-        assert spread is not None
+        location, spread, *_ = self._normal(query, joint)
         if np.isin(self._steps_with_loose_bands, query.times).any():
             warn_of_loose_bands()
-        return Predictive(location, spread, link=self.link)
+        has_shape = self.parameters.signs is not None
+        return _RatePredictive(location, spread, transform=self._link, has_shape=has_shape)
 
     @cached_property
     def _steps_with_loose_bands(self) -> Array:
@@ -108,8 +169,11 @@ class RateTrend(FittedTrend):
         """On the scale of the rates, as the history is."""
         return self.predictive(Query(steps))
 
+    def _to_unit(self, fit: Array) -> Array:
+        return self._link.inverse(fit)
+
     def predict(self, query: Query) -> Array:
-        return self.link.inverse(self.moments(query).mean)
+        return self._to_unit(self.moments(query).mean)
 
     def residuals(self) -> Array:
         """The signed roots of the rows' deviances."""

@@ -1,6 +1,7 @@
-"""The curve of a regressor that has a `shape`.
+"""A series under a penalised trend: Whittaker's, HP's or a cubic spline, or an average of them.
 
-A fitted series, apart from the estimator that made it.
+Times after the data are answered from the last state of each model, at a cost that ignores the
+history. Any others take a sweep over it.
 """
 
 from dataclasses import replace
@@ -9,7 +10,6 @@ from math import sqrt
 from typing import Any, cast
 
 import numpy as np
-import pandas as pd
 from scipy.interpolate import BSpline
 
 from .._diagnostics.residual_patterns import (
@@ -20,19 +20,17 @@ from .._diagnostics.residual_patterns import (
     warn_of_correlated_cycle,
     warn_of_missed_season,
 )
-from .._limits import MAX_DENSE
 from .._smoothing.constrained import constrained_trend
 from .._smoothing.hp_recipe import boost, cycle_gains
 from .._solver.constraints.signs import ShapedCurve, Signs
 from .._solver.fitting.covariates import Regression
 from .._solver.fitting.fixed_effects import Query
 from .._solver.fitting.last_state import LastState
-from .._solver.fitting.penalised_rates import Iterate, Rates, maximise_likelihood, with_values
 from .._solver.fitting.posterior import Mixture, Moments, Spread, blend
 from .._solver.priors.differences import Differences
 from .._solver.priors.interpolation import spline_at
 from .._time.axis import TimeAxis
-from .._typing import Array, Mask
+from .._typing import Array
 from .models import (
     BOUNDARIES,
     HPModel,
@@ -46,6 +44,10 @@ from .models import (
     posterior_at,
 )
 from .predictive import Predictive
+from .trend import Trend, check_covariance_size
+
+_FEW_TIMES = 100  # forecasts, which need no batches
+_NUMBERS_AT_ONCE = 10**7  # in an array over the lams, the columns and a batch of forecasts
 
 
 def shaped_curve(regression: Regression, lam: float, signs: Signs, steps: Array) -> ShapedCurve:
@@ -58,45 +60,17 @@ def shaped_curve(regression: Regression, lam: float, signs: Signs, steps: Array)
     return ShapedCurve(prior.knots, values, signs, prior.order)
 
 
-def shaped_rates(
-    rates: Rates, guess: Array, regression: Regression, lam: float, signs: Signs, steps: Array
-) -> ShapedCurve:
-    """The same on the link scale, by rounds of weighted fits. The level must be free."""
-    observed = regression.at_rows(regression.prior.knots)
+class FittedTrend(Trend):
+    """It is made of a time axis, the rows, and the `parameters` that the fit settled.
 
-    def curve_through(values: Array, weights: Array) -> ShapedCurve:
-        return shaped_curve(with_values(regression, values, weights), lam, signs, steps)
-
-    def solve(values: Array, weights: Array) -> Iterate:
-        fit = curve_through(values, weights).at(observed)
-        # Stretching the fit about its mean keeps the shape, so that can't lower the objective. Its
-        # slope in that direction is zero, which gives the penalty at any lam.
-        stretch = fit - np.average(fit, weights=weights)
-        return Iterate(fit, max(float((weights * stretch) @ (values - fit)), 0.0))
-
-    optimum = maximise_likelihood(rates, solve, guess)
-    if optimum is None:
-        raise ValueError("The fit of these rates with this shape did not settle. Raise lam.")
-    return curve_through(*rates.linearised(optimum.predictor))
-
-
-_FEW_TIMES = 100  # forecasts, which need no batches
-_NUMBERS_AT_ONCE = 10**7  # in an array over the lams, the columns and a batch of forecasts
-
-
-class FittedTrend:
-    """Means, spreads and quantiles at any time, the history, and updates. It never changes.
-
-    It is made of a time axis, the rows, and the `parameters` that the fit settled; all else is
-    worked out from those when first needed. An update is the same parameters over more rows, so it
-    answers by the same code. Values are on the model's scale unless a method says otherwise.
+    All else is worked out from those when first needed. An update is the same parameters over more
+    rows, so it answers by the same code.
     """
 
     def __init__(
         self, axis: TimeAxis, batches: tuple[Observations, ...], parameters: Parameters
     ) -> None:
-        self.axis = axis
-        self.batches = batches  # the rows that were fitted, then those of each update
+        super().__init__(axis, batches)
         self.parameters = parameters
 
     @classmethod
@@ -108,12 +82,8 @@ class FittedTrend:
         return trend
 
     def to_state(self) -> dict[str, Any]:
-        return {
-            "axis": self.axis.to_state(),
-            "rows": self.rows._asdict(),
-            "parameters": self.parameters.to_state(),
-            "factors": self.factors,
-        }
+        own = {"parameters": self.parameters.to_state(), "factors": self.factors}
+        return super().to_state() | own
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "FittedTrend":
@@ -127,19 +97,6 @@ class FittedTrend:
     def model(self) -> Model:
         """The likeliest."""
         return self.parameters.parts[0].model
-
-    @property
-    def n_covariates(self) -> int:
-        return len(self.batches[0].covariates)
-
-    @cached_property
-    def rows(self) -> Observations:
-        """All of them, also those where y is missing."""
-        return join(self.batches)
-
-    @cached_property
-    def seen(self) -> Mask:
-        return self.rows.seen
 
     @cached_property
     def factors(self) -> Array | None:
@@ -158,18 +115,12 @@ class FittedTrend:
     def _last_observed(self) -> float:
         return float(self.rows.steps[self.seen].max())
 
-    @cached_property
-    def _last_row(self) -> float:
-        """Its step, whether it is observed or not."""
-        return max(float(each.steps.max()) for each in self.batches)
-
     # Updates.
 
     def updated(self, new: Observations) -> "FittedTrend":
-        """With more rows, on the scale of the data. A value replaces any earlier one at its time.
+        """Whole steps ahead are taken in by the last states, at a cost that ignores the history.
 
-        A missing value changes nothing. Whole steps ahead are taken in by the last states, at a
-        cost that ignores the history. Anything else costs a pass over it, at the next question.
+        Anything else costs a pass over it, at the next question. A missing value changes nothing.
         """
         new = _to_model_scale(new.take(new.seen), self.parameters)
         if not len(new.y):
@@ -185,18 +136,14 @@ class FittedTrend:
             each.updated(new.steps, design, new.y) for each in self.last_states
         )
         trend._last_observed = float(new.steps[-1])
-        trend._last_row = max(self._last_row, trend._last_observed)
+        trend.last_row = max(self.last_row, trend._last_observed)
         return trend
 
     # Questions about any times.
 
     def moments(self, query: Query, spread: Spread = None) -> Moments:
-        """Of new observations or, for a query without covariates, of the trend."""
-        if spread == "covariance" and len(query.times) > MAX_DENSE:
-            raise ValueError(
-                f"A full covariance is limited to {MAX_DENSE:,} times, not {len(query.times):,}. "
-                "Ask for fewer, or for standard deviations if you need no sums or paths."
-            )
+        if spread == "covariance":
+            check_covariance_size(len(query.times))
         if self.shaped is not None:
             return self._shaped_moments(self.shaped, query, spread)
         if self.spline is None:
@@ -240,7 +187,7 @@ class FittedTrend:
 
         After the last row the cycle can be forecast, so new observations get that model's mean.
         """
-        ahead = (query.times > self._last_row) & (query.covariates is not None)
+        ahead = (query.times > self.last_row) & (query.covariates is not None)
         if spread is None and not ahead.any():
             return Moments(mean, None)
         best = errors.moments(query, spread)
@@ -315,33 +262,29 @@ class FittedTrend:
 
     def predictive(self, query: Query, joint: bool = False) -> Predictive:
         self._review_season(query)
-        location, spread = self.moments(query, "covariance" if joint else "variance")
-        assert spread is not None
         given = self.parameters
+        location, spread, *_ = self._normal(query, joint)
         return Predictive(
-            location, spread, given.degrees_of_freedom, given.transform, given.bias_adjust
+            location,
+            spread,
+            degrees_of_freedom=given.degrees_of_freedom,
+            transform=given.transform,
+            bias_adjust=given.bias_adjust,
+            has_shape=given.signs is not None,
         )
 
     def band(self, steps: Array) -> Predictive:
-        """The distribution of the trend itself, at these steps."""
-        mean, variance = self.moments(Query(steps), "variance")
-        assert variance is not None
-        return Predictive(mean, variance)
+        return self._normal(Query(steps))
 
     def predict(self, query: Query) -> Array:
-        """Point forecasts, on the scale of the data."""
         if self.parameters.bias_adjust:
             return self.predictive(query).point()
         self._review_season(query)
-        return self.to_data_scale(self.moments(query).mean)
+        return super().predict(query)
 
     def to_data_scale(self, values: Array) -> Array:
         transform = self.parameters.transform
         return values if transform is None else transform.inverse(values)
-
-    def future(self, h: int) -> tuple[Array, pd.Index]:
-        """The next steps after the last row, and their times."""
-        return self.axis.after(self._last_row, h)
 
     @cached_property
     def spline(self) -> BSpline | None:
@@ -378,7 +321,7 @@ class FittedTrend:
 
     def _review_season(self, query: Query) -> None:
         latest = query.times.max()
-        if latest < self._last_observed + 1 or latest <= self._last_row:
+        if latest < self._last_observed + 1 or latest <= self.last_row:
             return
         if self.missed_period is not None:
             warn_of_missed_season(self.missed_period)
@@ -398,20 +341,24 @@ class FittedTrend:
     def trend_at_rows(self) -> Array:
         if self._sweep_gives_fit and not self.n_covariates and not self.model.has_season:
             return self.mixture.fitted()
-        return self.moments(Query(self.rows.steps)).mean
+        return super().trend_at_rows()
 
     def fit_at_rows(self) -> Array:
-        """The smoothed fit: trend, season and the covariates' effect."""
-        if self._sweep_gives_fit:
-            return self.mixture.fitted()
-        return self.moments(Query(self.rows.steps, self.rows.covariates)).mean
+        return self.mixture.fitted() if self._sweep_gives_fit else super().fit_at_rows()
 
     def seasonal_at_rows(self) -> Array:
         effect = self.coefficients[0] @ self.rows.covariates
         return self.fit_at_rows() - self.trend_at_rows() - effect
 
-    def residuals(self) -> Array:
-        return self.rows.y - self.fit_at_rows()
+    def _running_totals(self) -> tuple[Array, Array, Array]:
+        trend = self.trend_at_rows()
+        with_season = trend + self.seasonal_at_rows() if self.model.has_season else trend
+        whole = with_season + self.coefficients[0] @ self.rows.covariates
+        return self._to_unit(trend), self._to_unit(with_season), self._to_unit(whole)
+
+    def _to_unit(self, fit: Array) -> Array:
+        """From the scale of the `moments` to the unit of y."""
+        return self.to_data_scale(fit)
 
     def one_step(self) -> Array:
         """Each observed row's forecast from earlier times; NaN while too little is known."""
@@ -419,17 +366,10 @@ class FittedTrend:
         predictions[self.seen] = self.mixture.one_step()
         return predictions
 
-    def history(self) -> pd.DataFrame:
-        """`steps`, `y` and `residual`, by time and in its order."""
-        columns = {"steps": self.rows.steps, "y": self.rows.y, "residual": self.residuals()}
-        table = pd.DataFrame(columns, self.axis.from_steps(self.rows.steps))
-        return table.sort_values("steps", kind="stable")
-
     # Estimates.
 
     @cached_property
     def coefficients(self) -> tuple[Array, Array]:
-        """Those of the covariates, and their standard errors: infinite where unidentified."""
         if not self.n_covariates:
             return np.empty(0), np.empty(0)
         coef, cov = self.mixture.coefficients()
@@ -453,7 +393,7 @@ class FittedTrend:
         return edf + float((gains - gains**model.rounds).sum())
 
     def loglike(self) -> float:
-        """The likeliest model's diffuse log-likelihood, with the noise variance at its best."""
+        """With the noise variance at its best."""
         best = self.mixture.parts[0]
         weights = best.regression.row_weights()
         weights = weights[weights > 0]

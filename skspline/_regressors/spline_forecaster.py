@@ -3,7 +3,6 @@
 from typing import Any, cast
 
 import numpy as np
-import pandas as pd
 
 from .._checks import check_choice, check_flag, check_integer, check_number, refuse_together
 from .._smoothing.selection import Selection
@@ -16,7 +15,6 @@ from .base import TrendRegressor, fitted_trend_of
 from .box_cox import BoxCox, check_not_negative, guerrero_power
 from .fitted_trend import FittedTrend
 from .models import Observations, SplineModel, TrendFit
-from .predictive import Predictive, draw_paths, simulated_sum
 from .spline_selection import DAMPING_GRID, SplineSearch
 
 MAX_PERIOD = {"fixed": 1000, "stochastic": 400}
@@ -239,60 +237,6 @@ class CubicSplineForecaster(TrendRegressor):
         transform, decay = trend.parameters.transform, cast(SplineModel, trend.model).decay
         self.box_cox_ = None if transform is None else transform.power
         self.damping_ = None if self.damping is None else round(float(np.exp(-decay)), 14)
-
-    def simulate(
-        self, h: int, n_paths: int = 1000, X: Any = None, random_state: Any = None
-    ) -> pd.DataFrame:
-        """Draw random future paths of the series, noise included.
-
-        Parameters
-        ----------
-        h : int
-            The number of time steps (see `step_`) after the latest row that was fitted.
-        n_paths : int, default=1000
-            The number of paths.
-        X : array-like or DataFrame of shape (h, n_covariates), optional
-            The covariates at those times. Give it if, and only if, the model has covariates.
-        random_state : int, Generator or RandomState, optional
-            The seed or source of the random numbers. An int gives the same paths each time.
-
-        Returns
-        -------
-        DataFrame of shape (h, n_paths)
-            A column for each path, in the unit of y, indexed by the future times.
-        """
-        query, index = self._future(h, X)
-        return draw_paths(self._trend.predictive(query, joint=True), index, n_paths, random_state)
-
-    def forecast_sum(self, h: int, X: Any = None, coverage: float = 0.95) -> pd.Series:
-        """Forecast the total over the next `h` steps, such as the demand in a lead time.
-
-        Parameters
-        ----------
-        h : int
-            The number of time steps (see `step_`) after the latest row that was fitted.
-        X : array-like or DataFrame of shape (h, n_covariates), optional
-            The covariates at those times. Give it if, and only if, the model has covariates.
-        coverage : float, default=0.95
-            The probability between the lower and the upper limit, between 0 and 1.
-
-        Returns
-        -------
-        Series
-            The total's `mean`, `std`, `lower` and `upper`, in the unit of y. On a Box-Cox scale the
-            limits are quantiles of simulated paths, with a fixed seed.
-        """
-        query, _ = self._future(h, X)
-        joint = self._trend.predictive(query, joint=True)
-        if joint.transform is None:
-            means, covariance = joint.moments()
-            mean = float(means.sum())
-            std = np.sqrt(covariance.sum())
-            total = Predictive(np.array([mean]), np.array([std**2]), joint.degrees_of_freedom)
-            (limits,) = total.interval(coverage)
-        else:
-            mean, std, limits = simulated_sum(joint, coverage)
-        return pd.Series([mean, std, *limits], ["mean", "std", "lower", "upper"])
 
     @property
     def drift_(self) -> float:

@@ -1,6 +1,6 @@
 """A fitted structural model on a time axis, which answers at any times."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from .._limits import MAX_HORIZON, MAX_STEPS
 from .._solver.fitting.fixed_effects import Query
 from .._solver.fitting.posterior import Moments, Spread
 from .._time.axis import TimeAxis
-from .._typing import Array, Index, Mask
+from .._typing import Array, Index
 from .._warnings import InputWarning, warn
 from ..statespace._components import regression
 from ..statespace._fitted_series import FittedSeries, project
@@ -20,7 +20,7 @@ from ..statespace._kinds import Component
 from ..statespace._structural_model import components_of
 from ..statespace._template import is_variance
 from .models import Observations, join
-from .predictive import Predictive
+from .trend import Trend, check_covariance_size
 
 _NO_NOISE = 1e-9  # as a share of all the variances: the leverages would be mostly rounding
 _TREND_ROLES = ("level", "constant", "arima")
@@ -87,22 +87,27 @@ def _count_moves(steps: Array, axis: TimeAxis) -> Array:
     return np.unique(steps, return_inverse=True)[1].astype(float)
 
 
-@dataclass(eq=False)
-class StructuralTrend:
-    """It has the members of `Answers`."""
+class StructuralTrend(Trend):
+    """The smoothed states answer for times in the sample, and the filter for those after it."""
 
-    axis: TimeAxis
-    rows: Observations
-    components: tuple[Component, ...]  # as estimated, without the regression
-    names: list[str] | None  # of the covariates
-    estimated: list[str]
-    coef_vars: dict[str, float]  # the regression's parameters, as estimated
+    def __init__(
+        self,
+        axis: TimeAxis,
+        rows: Observations,
+        terms: tuple[Component, ...],
+        names: list[str] | None,
+        estimated: list[str],
+        coef_vars: dict[str, float],
+    ) -> None:
+        super().__init__(axis, (rows,))
+        self.terms = terms  # the model's components as estimated, without the regression
+        self.names = names  # of the covariates
+        self.estimated = estimated
+        self.coef_vars = coef_vars  # the regression's parameters, as estimated
 
     def to_state(self) -> dict[str, Any]:
-        return {
-            "axis": self.axis.to_state(),
-            "rows": self.rows._asdict(),
-            "components": [each._asdict() for each in self.components],
+        return super().to_state() | {
+            "components": [each._asdict() for each in self.terms],
             "names": self.names,
             "estimated": self.estimated,
             "coef_vars": self.coef_vars,
@@ -120,7 +125,7 @@ class StructuralTrend:
         )
 
     def _series_on(self, schedule: Schedule) -> FittedSeries:
-        components = schedule.complete(self.components, self.names, self.coef_vars)
+        components = schedule.complete(self.terms, self.names, self.coef_vars)
         return FittedSeries(components, self.estimated, schedule.y, schedule.places)
 
     @cached_property
@@ -132,14 +137,6 @@ class StructuralTrend:
         return self._series_on(self._schedule)
 
     @property
-    def n_covariates(self) -> int:
-        return len(self.rows.covariates)
-
-    @property
-    def seen(self) -> Mask:
-        return self.rows.seen
-
-    @property
     def coefficients(self) -> tuple[Array, Array]:
         _, coef, std = self.series.coefficients(("regressor",))
         return coef, std
@@ -147,7 +144,10 @@ class StructuralTrend:
     def updated(self, new: Observations) -> "StructuralTrend":
         if keeps_grid(self.rows.steps, self.axis) and not keeps_grid(new.steps, self.axis):
             raise ValueError("y has times between the fitted steps. Drop or move them, or refit.")
-        return replace(self, rows=join((self.rows, new)))
+        rows = join((self.rows, new))
+        return StructuralTrend(
+            self.axis, rows, self.terms, self.names, self.estimated, self.coef_vars
+        )
 
     def _ticks(self, steps: Array) -> Array:
         """The nearest step of the model to each time."""
@@ -174,17 +174,22 @@ class StructuralTrend:
         series = self.series
         if query.covariates is not None:
             return series.design(query.covariates.T)
-        design = series.design(np.zeros((len(query.times), self.n_covariates)))
-        roles = ("slope",) if query.derivative else _TREND_ROLES
-        parts = [part for part in series.parts if part.role in roles]
-        if query.derivative > 1 or (query.derivative and not parts):
+        has_slope = any(part.role == "slope" for part in series.parts)
+        if query.derivative > 1 or (query.derivative and not has_slope):
             raise ValueError(
                 f"This model has no derivative {query.derivative}. The slope of "
                 "local_linear_trend is the only one."
             )
+        design = series.design(np.zeros((len(query.times), self.n_covariates)))
+        return self._loadings_of(("slope",) if query.derivative else _TREND_ROLES, design)
+
+    def _loadings_of(self, roles: tuple[str, ...], design: Array) -> Array:
+        parts = (part for part in self.series.parts if part.role in roles)
         return sum((part.loadings(design) for part in parts), np.zeros_like(design))
 
     def moments(self, query: Query, spread: Spread = None) -> Moments:
+        if spread == "covariance":
+            check_covariance_size(len(query.times))
         ticks = self._ticks(query.times)
         loadings = self._loadings(query)
         schedule, series = self._schedule, self.series
@@ -206,48 +211,27 @@ class StructuralTrend:
             mean[~past], variance[~past] = found
         if spread is None:
             return Moments(mean, None)
+        noise_var = 0.0 if query.covariates is None else series.noise_var
         if spread == "variance":
-            return Moments(mean, variance)
-        return Moments(mean, series.covariance(places, loadings))
+            return Moments(mean, variance + noise_var)
+        return Moments(mean, series.covariance(places, loadings) + noise_var * np.eye(len(mean)))
 
-    def predictive(self, query: Query, joint: bool = False) -> Predictive:
-        mean, spread = self.moments(query, "covariance" if joint else "variance")
-        assert spread is not None
-        noise_var = self.series.noise_var
-        return Predictive(mean, spread + (noise_var * np.eye(len(mean)) if joint else noise_var))
+    def fit_at_rows(self) -> Array:
+        return self.series.smoothed.signal[self._schedule.places, 0]
 
-    def band(self, steps: Array) -> Predictive:
-        mean, variance = self.moments(Query(steps), "variance")
-        assert variance is not None
-        return Predictive(mean, variance)
-
-    def predict(self, query: Query) -> Array:
-        return self.moments(query).mean
-
-    def to_data_scale(self, values: Array) -> Array:
-        return values
-
-    def future(self, h: int) -> tuple[Array, pd.Index]:
-        return self.axis.after(float(self.rows.steps.max()), h)
-
-    def trend_at_rows(self) -> Array:
-        return self.predict(Query(self.rows.steps))
-
-    def residuals(self) -> Array:
-        return self.rows.y - self.series.smoothed.signal[self._schedule.places, 0]
-
-    def history(self) -> pd.DataFrame:
-        columns = {"steps": self.rows.steps, "y": self.rows.y, "residual": self.residuals()}
-        table = pd.DataFrame(columns, self.axis.from_steps(self.rows.steps))
-        return table.sort_values("steps", kind="stable")
-
-    def sigma(self) -> float:
-        return float(np.sqrt(self.series.noise_var))
+    def _running_totals(self) -> tuple[Array, Array, Array]:
+        design = self.series.design(self.rows.covariates.T)
+        states = self.series.smoothed.state[self._schedule.places]
+        trend, season, effect = (
+            (self._loadings_of(roles, design) * states).sum(axis=1)
+            for roles in (_TREND_ROLES, ("season",), ("regressor",))
+        )
+        return trend, trend + season, trend + season + effect
 
     def edf(self) -> float:
         """A row's leverage is its signal's variance over the noise's, or 1 without noise."""
         series = self.series
-        params = (item for each in self.components for item in each.params.items())
+        params = (item for each in self.terms for item in each.params.items())
         total = sum(value for key, value in params if is_variance(key))
         if series.noise_var <= _NO_NOISE * total:
             return float(self.seen.sum())

@@ -1,6 +1,6 @@
 """What the sktime forecasters share: a regressor behind sktime's interface."""
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,8 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from .._checks import check_values, require, to_float
 from .._containers.frames import read_covariates
-from .._regressors.base import TimeRegressor, fitted_trend_of, warn_of_unknown_effects
+from .._regressors.base import TimeRegressor, fitted_trend_of
+from .._regressors.box_cox import BoxCox
 from .._regressors.fitted_trend import FittedTrend
 from .._regressors.models import Observations, join
 from .._regressors.predictive import Predictive
@@ -221,7 +222,7 @@ class _Forecaster(StoredInSktime, BaseForecaster):
         )
         index = index.rename(self._series.first.index.name)
         steps, covariates = self._locate(index, self._in_fitted_order(X))
-        warn_of_unknown_effects(self._trend, self.regressor_.coef_std_, covariates)
+        self._trend.review_covariates(covariates, self.regressor_.coef_std_)
         return Query(steps, covariates), index
 
     def _predictive(
@@ -261,7 +262,7 @@ class _Forecaster(StoredInSktime, BaseForecaster):
             plain = distributions.Normal(**shape, **labels)
         else:
             plain = distributions.TDistribution(df=predictive.degrees_of_freedom, **shape, **labels)
-        transform = predictive.transform
+        transform = cast(BoxCox | None, predictive.transform)  # no forecaster here takes counts
         if transform is None:
             return plain
         return distributions.TransformedDistribution(
