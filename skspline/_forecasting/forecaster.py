@@ -11,7 +11,9 @@ from scipy.signal import detrend
 
 from .._checks import check_choice, check_number
 from .._diagnostics.forecast_warnings import review_periods_of_peaks, warn_of_short_season
+from .._docstrings import shared_text
 from .._regressors.base import TimeRegressor, fitted_trend_of
+from .._regressors.docstring_entries import CLASS_ENTRIES
 from .._regressors.models import Observations
 from .._stored.state import public
 from .._time.axis import TimeAxis
@@ -62,6 +64,7 @@ _OFF_GRID = (
 
 
 @public("skspline")
+@shared_text(CLASS_ENTRIES)
 class AutoSplineForecaster(TimeRegressor):
     """Forecast by a weighted average of damped splines with drift and seasons.
 
@@ -83,13 +86,8 @@ class AutoSplineForecaster(TimeRegressor):
     box_cox : "auto", float or None, default="auto"
         The power of y to model. "auto" averages over 0 (the logarithm), 0.5 and 1, unless y has
         negative values or many zeros. A number from 0 to 1 fixes the power, and None is 1.
-    time_column : int or str, default=0
-        The column of X that holds the time. The others are covariates, with linear effects. With
-        the default, a calendar in X's index is the time instead, unless the first column is a time
-        too.
-    step : float, str, offset or Timedelta, optional
-        The time that counts as one step, such as 0.5 or "MS". By default it is found from the
-        times.
+    {time_column}
+    {step}
 
     Attributes
     ----------
@@ -99,30 +97,23 @@ class AutoSplineForecaster(TimeRegressor):
         The weighted mean of the models' powers.
     sigma_ : float
         The standard deviation of the white noise, at the typical level of y.
-    step_ : float, offset, Timedelta or str
-        The time step, as `step` would take it.
-    trend_ : ndarray of shape (n,)
-        The trend at the rows that were fitted.
+    {step_}
+    {trend_}
     seasonal_ : ndarray of shape (n,)
         What the season adds to the trend at each of those rows.
-    residuals_ : ndarray of shape (n,)
-        The data less the smoothed fit; NaN where y is missing.
+    {residuals_}
     coef_ : ndarray of shape (n_covariates,)
         The effect of one unit of each covariate, at the typical level of y. The trend holds the
         effect of their means.
-    coef_std_ : ndarray of shape (n_covariates,)
-        The standard errors of `coef_`; infinite where the data can't tell an effect.
+    {coef_std_}
     edf_ : float
         The effective degrees of freedom (how many parameters a fit is worth), averaged over the
         models.
-    smoothness_ : float
-        Guerrero's index, ``1 - edf_ / n`` for n observed rows.
+    {smoothness_}
     loglike_ : float
         The likeliest model's log-likelihood, with nothing assumed about the trend's start.
-    n_features_in_ : int
-        The number of columns of X in `fit`.
-    feature_names_in_ : ndarray of str
-        Their names, if all were strings.
+    {n_features_in_}
+    {feature_names_in_}
 
     References
     ----------

@@ -23,6 +23,7 @@ from .._containers.regressor_input import (
     times_of_table,
 )
 from .._diagnostics.forecast_warnings import warn_of_near_collinearity
+from .._docstrings import shared_text
 from .._limits import MAX_HORIZON
 from .._smoothing.selection import criterion_curve
 from .._solver.criteria.table import Choice
@@ -31,6 +32,7 @@ from .._stored.state import Stored
 from .._time.axis import TimeAxis
 from .._typing import Array
 from .._warnings import warns_once
+from .docstring_entries import METHOD_ENTRIES
 from .fitted_trend import FittedTrend
 from .models import Observations, TrendFit
 from .trend import Trend
@@ -52,17 +54,13 @@ class TimeRegressor(Stored, Regressor, ABC):
         """Check the options, fit the rows that are `seen`, and set the fitted attributes."""
 
     @warns_once
+    @shared_text(METHOD_ENTRIES)
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the series y over the times in X.
 
         Parameters
         ----------
-        X : array-like or DataFrame of shape (n, 1 + n_covariates), or Series
-            The times, as numbers, dates or periods in any order, with ties and holes; further
-            columns are covariates. The time may also be a calendar in X's index. Without y, X is
-            the series itself, on its index, its date column or the times 0, 1, 2, ...
-        y : array-like of shape (n,), optional
-            The series. NaN means missing.
+        {X_and_y_to_fit}
         sample_weight : array-like of shape (n,), optional
             Precisions (inverse variances of the noise), or under a `family` of counts the
             exposures. A weight of 0 leaves a row out. A Series is matched by its labels.
@@ -135,6 +133,7 @@ class TimeRegressor(Stored, Regressor, ABC):
         self, X: Any, return_std: bool = False, return_cov: bool = False
     ) -> Array | tuple[Array, Array]: ...
 
+    @shared_text(METHOD_ENTRIES)
     def predict(
         self, X: Any, return_std: bool = False, return_cov: bool = False
     ) -> Array | tuple[Array, Array]:
@@ -145,9 +144,7 @@ class TimeRegressor(Stored, Regressor, ABC):
 
         Parameters
         ----------
-        X : array-like or DataFrame of shape (n, n_features), Index or Series
-            The times, of the kind that was fitted, and any covariates, in the columns that `fit`
-            had. Without covariates, a list or an index of times will do.
+        {X_to_predict}
         return_std : bool, default=False
             Also return the standard deviations.
         return_cov : bool, default=False
@@ -170,16 +167,14 @@ class TimeRegressor(Stored, Regressor, ABC):
         _, spread = predictive.moments()
         return predictive.point(), spread if return_cov else np.sqrt(spread)
 
+    @shared_text(METHOD_ENTRIES)
     def predict_interval(self, X: Any, coverage: float = 0.95) -> Array:
         """Return prediction limits for new observations at any times.
 
         Parameters
         ----------
-        X : array-like or DataFrame of shape (n, n_features), Index or Series
-            The times, of the kind that was fitted, and any covariates, in the columns that `fit`
-            had. Without covariates, a list or an index of times will do.
-        coverage : float, default=0.95
-            The probability between the lower and the upper limit, between 0 and 1.
+        {X_to_predict}
+        {coverage}
 
         Returns
         -------
@@ -198,6 +193,7 @@ class TimeRegressor(Stored, Regressor, ABC):
         self, X: Any, derivative: int = 0, return_std: bool = False
     ) -> Array | tuple[Array, Array]: ...
 
+    @shared_text(METHOD_ENTRIES)
     def trend(
         self, X: Any, derivative: int = 0, return_std: bool = False
     ) -> Array | tuple[Array, Array]:
@@ -205,9 +201,7 @@ class TimeRegressor(Stored, Regressor, ABC):
 
         Parameters
         ----------
-        X : array-like, DataFrame, Index or Series
-            The n times, of the kind that was fitted: alone, or in a table with the columns of
-            `fit`.
+        {X_of_times}
         derivative : {0, 1, 2}, default=0
             The trend itself (0), its slope (1) or its curvature (2). Derivatives are per unit of
             numeric times, and per time step (see `step_`) of dates.
@@ -229,6 +223,7 @@ class TimeRegressor(Stored, Regressor, ABC):
         unit = axis.step**derivative if axis.kind == "numbers" else 1.0
         return mean / unit if variance is None else (mean / unit, np.sqrt(variance) / unit)
 
+    @shared_text(METHOD_ENTRIES)
     def to_steps(self, X: Any) -> Array:
         """Count times in steps from the earliest time that was fitted.
 
@@ -236,9 +231,7 @@ class TimeRegressor(Stored, Regressor, ABC):
 
         Parameters
         ----------
-        X : array-like, DataFrame, Index or Series
-            The n times, of the kind that was fitted: alone, or in a table with the columns of
-            `fit`.
+        {X_of_times}
 
         Returns
         -------
@@ -288,17 +281,15 @@ class TimeRegressor(Stored, Regressor, ABC):
             raise ValueError(f"X must have the columns {names}, not {given}.")
         return read_covariates(table, [given.index(name) for name in names])
 
+    @shared_text(METHOD_ENTRIES)
     def forecast(self, h: int, X: Any = None, coverage: float = 0.95) -> pd.DataFrame:
         """Forecast the next `h` steps, with prediction limits.
 
         Parameters
         ----------
-        h : int
-            The number of time steps (see `step_`) after the latest row that was fitted.
-        X : array-like or DataFrame of shape (h, n_covariates), optional
-            The covariates at those times. Give it if, and only if, the model has covariates.
-        coverage : float, default=0.95
-            The probability between the lower and the upper limit, between 0 and 1.
+        {h}
+        {X_ahead}
+        {coverage}
 
         Returns
         -------
@@ -314,6 +305,7 @@ class TimeRegressor(Stored, Regressor, ABC):
         values[:, 1:] = predictive.interval(coverage)
         return pd.DataFrame(values, index, _FORECAST_COLUMNS, copy=False)
 
+    @shared_text(METHOD_ENTRIES)
     def forecast_quantiles(
         self, h: int, levels: Any = (0.1, 0.5, 0.9), X: Any = None
     ) -> pd.DataFrame:
@@ -321,12 +313,10 @@ class TimeRegressor(Stored, Regressor, ABC):
 
         Parameters
         ----------
-        h : int
-            The number of time steps (see `step_`) after the latest row that was fitted.
+        {h}
         levels : float or array-like, default=(0.1, 0.5, 0.9)
             The probabilities, each between 0 and 1. 0.5 gives the median.
-        X : array-like or DataFrame of shape (h, n_covariates), optional
-            The covariates at those times. Give it if, and only if, the model has covariates.
+        {X_ahead}
 
         Returns
         -------
@@ -338,6 +328,7 @@ class TimeRegressor(Stored, Regressor, ABC):
         quantiles = self._trend.predictive(query).quantiles(np.array(checked))
         return pd.DataFrame(quantiles, index, checked)
 
+    @shared_text(METHOD_ENTRIES)
     def forecast_sum(self, h: int, X: Any = None, coverage: float = 0.95) -> pd.Series:
         """Forecast the total over the next `h` steps, such as the demand in a lead time.
 
@@ -346,12 +337,9 @@ class TimeRegressor(Stored, Regressor, ABC):
 
         Parameters
         ----------
-        h : int
-            The number of time steps (see `step_`) after the latest row that was fitted.
-        X : array-like or DataFrame of shape (h, n_covariates), optional
-            The covariates at those times. Give it if, and only if, the model has covariates.
-        coverage : float, default=0.95
-            The probability between the lower and the upper limit, between 0 and 1.
+        {h}
+        {X_ahead}
+        {coverage}
 
         Returns
         -------
@@ -364,6 +352,7 @@ class TimeRegressor(Stored, Regressor, ABC):
         total = self._trend.predictive(query, joint=True).total(coverage)
         return pd.Series(list(total), ["mean", "std", "lower", "upper"])
 
+    @shared_text(METHOD_ENTRIES)
     def simulate(
         self, h: int, n_paths: int = 1000, X: Any = None, random_state: Any = None
     ) -> pd.DataFrame:
@@ -374,12 +363,10 @@ class TimeRegressor(Stored, Regressor, ABC):
 
         Parameters
         ----------
-        h : int
-            The number of time steps (see `step_`) after the latest row that was fitted.
+        {h}
         n_paths : int, default=1000
             The number of paths.
-        X : array-like or DataFrame of shape (h, n_covariates), optional
-            The covariates at those times. Give it if, and only if, the model has covariates.
+        {X_ahead}
         random_state : int, Generator or RandomState, optional
             The seed or source of the random numbers. An int gives the same paths each time.
 

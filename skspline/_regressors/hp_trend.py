@@ -7,6 +7,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from .._checks import check_choice, refuse_together
+from .._docstrings import shared_text
 from .._smoothing.hp_recipe import HPRecipe, count_rounds
 from .._solver.criteria.table import choose
 from .._solver.fitting.posterior import Mixture
@@ -15,6 +16,7 @@ from .._stored.state import public
 from .._time.axis import TimeAxis
 from .._typing import Array
 from .base import TrendRegressor, fitted_trend_of
+from .docstring_entries import CLASS_ENTRIES
 from .models import (
     BOUNDARIES,
     HPModel,
@@ -28,6 +30,7 @@ from .noise_search import check_noise_ar, times_needed, with_noise
 
 
 @public("skspline")
+@shared_text(CLASS_ENTRIES)
 class HPSplineTrend(TrendRegressor):
     """The Hodrick-Prescott (HP) trend as a curve in continuous time, with bands and forecasts.
 
@@ -54,56 +57,38 @@ class HPSplineTrend(TrendRegressor):
         The number of rounds. Each after the first filters the cycle again and adds what it finds to
         the trend. "bic" stops by the information criterion of Phillips and Shi. Standard errors
         stay those of one round.
-    time_column : int or str, default=0
-        The column of X that holds the time. The others are covariates, with linear effects. With
-        the default, a calendar in X's index is the time instead, unless the first column is a time
-        too.
-    step : float, str, offset or Timedelta, optional
-        The time that counts as one step, such as 0.5 or "MS". By default it is found from the
-        times.
+    {time_column}
+    {step}
     noise_ar : int or "auto", default=0
         The order of an autoregressive cycle for bands and forecasts to allow for; "auto" picks up
         to 4 by AIC. The trend stays the same. It needs times on a regular grid.
 
     Attributes
     ----------
-    lam_ : float
-        The penalty in use.
-    lam_at_bound_ : bool
-        Whether a criterion was best at an edge of its search for `lam`.
-    criterion_curve_ : Series
-        The criterion at each `lam` of the search's grid; lower is better. It exists only if a
-        criterion chose `lam`.
+    {lam_}
+    {lam_at_bound_}
+    {criterion_curve_}
     sigma_ : float
         The standard deviation of the cycle in the HP model, in the unit of y.
     boost_ : int
         The number of rounds.
     noise_ar_ : ndarray
         The cycle's autoregressive coefficients, from lag 1.
-    step_ : float, offset, Timedelta or str
-        The time step, as `step` would take it.
-    trend_ : ndarray of shape (n,)
-        The trend at the rows that were fitted.
+    {step_}
+    {trend_}
     cycle_ : ndarray of shape (n,)
         The data less the trend and the covariates' effect; NaN where y is missing.
     residuals_ : ndarray of shape (n,)
         The same as `cycle_`.
     spline_ : scipy.interpolate.BSpline
         The trend as a function of numeric times, or of `to_steps` for dates.
-    coef_ : ndarray of shape (n_covariates,)
-        The effect of one unit of each covariate.
-    coef_std_ : ndarray of shape (n_covariates,)
-        The standard errors of `coef_`; infinite where the data can't tell an effect.
-    edf_ : float
-        The effective degrees of freedom: how many parameters the fit is worth.
-    smoothness_ : float
-        Guerrero's index, ``1 - edf_ / n`` for n observed rows.
-    loglike_ : float
-        The diffuse log-likelihood, which assumes nothing about the trend's start.
-    n_features_in_ : int
-        The number of columns of X in `fit`.
-    feature_names_in_ : ndarray of str
-        Their names, if all were strings.
+    {coef_}
+    {coef_std_}
+    {edf_}
+    {smoothness_}
+    {loglike_}
+    {n_features_in_}
+    {feature_names_in_}
 
     References
     ----------

@@ -5,6 +5,7 @@ from typing import Any, cast
 import numpy as np
 
 from .._checks import check_choice, check_flag, check_integer, check_number, refuse_together
+from .._docstrings import shared_text
 from .._smoothing.selection import Selection
 from .._solver.lam_limits import SMALLEST_LAM, finite_lam
 from .._stored.state import public
@@ -13,6 +14,7 @@ from .._time.seasons import Seasons
 from .._typing import Array
 from .base import TrendRegressor, fitted_trend_of
 from .box_cox import BoxCox, check_not_negative, guerrero_power
+from .docstring_entries import CLASS_ENTRIES
 from .fitted_trend import FittedTrend
 from .models import Observations, SplineModel, TrendFit
 from .spline_selection import DAMPING_GRID, SplineSearch
@@ -21,6 +23,7 @@ MAX_PERIOD = {"fixed": 1000, "stochastic": 400}
 
 
 @public("skspline")
+@shared_text(CLASS_ENTRIES)
 class CubicSplineForecaster(TrendRegressor):
     """Forecast by continuing a cubic smoothing spline, with intervals from its stochastic model.
 
@@ -54,13 +57,8 @@ class CubicSplineForecaster(TrendRegressor):
         Give the starting level and slope a prior with this many times the noise variance: c in
         Hyndman et al., and 100 in R's ``splinef``. By default the start is diffuse, so that nothing
         is assumed about it.
-    time_column : int or str, default=0
-        The column of X that holds the time. The others are covariates, with linear effects. With
-        the default, a calendar in X's index is the time instead, unless the first column is a time
-        too.
-    step : float, str, offset or Timedelta, optional
-        The time that counts as one step, such as 0.5 or "MS". By default it is found from the
-        times.
+    {time_column}
+    {step}
     drift : bool, default=False
         Damp the slope toward the mean growth, which is estimated, instead of toward zero. It needs
         a `damping` below 1, or "auto".
@@ -69,35 +67,27 @@ class CubicSplineForecaster(TrendRegressor):
     ----------
     lam_ : float
         The penalty in use; with `average`, that of the likeliest model.
-    lam_at_bound_ : bool
-        Whether a criterion was best at an edge of its search for `lam`.
-    criterion_curve_ : Series
-        The criterion at each `lam` of the search's grid; lower is better. It exists only if a
-        criterion chose `lam`.
+    {lam_at_bound_}
+    {criterion_curve_}
     damping_ : float or None
         The damping in use; with `average`, that of the likeliest model. None without `damping`.
     box_cox_ : float or None
         The power in use. None without `box_cox`.
     sigma_ : float
         The standard deviation of the noise.
-    step_ : float, offset, Timedelta or str
-        The time step, as `step` would take it.
-    trend_ : ndarray of shape (n,)
-        The trend at the rows that were fitted.
+    {step_}
+    {trend_}
     seasonal_ : ndarray of shape (n,)
         What the season adds to the trend at each of those rows.
     seasonal_sigma_ : float
         The standard deviation of the sum of a cycle's effects: 0 unless they are stochastic.
-    residuals_ : ndarray of shape (n,)
-        The data less the smoothed fit; NaN where y is missing.
+    {residuals_}
     one_step_fit_ : ndarray of shape (n,)
         Each observed row's forecast from earlier times, in the unit of y; NaN at the start.
     one_step_residuals_ : ndarray of shape (n,)
         The errors of those forecasts.
-    coef_ : ndarray of shape (n_covariates,)
-        The effect of one unit of each covariate.
-    coef_std_ : ndarray of shape (n_covariates,)
-        The standard errors of `coef_`; infinite where the data can't tell an effect.
+    {coef_}
+    {coef_std_}
     drift_ : float
         The mean growth per step. 0 without `drift`.
     drift_std_ : float
@@ -107,16 +97,11 @@ class CubicSplineForecaster(TrendRegressor):
         stochastic seasonal model has none.
     holt_ : dict
         The constants `alpha` and `beta` of the equivalent Holt's method, where `arima_` exists.
-    edf_ : float
-        The effective degrees of freedom: how many parameters the fit is worth.
-    smoothness_ : float
-        Guerrero's index, ``1 - edf_ / n`` for n observed rows.
-    loglike_ : float
-        The diffuse log-likelihood, which assumes nothing about the trend's start.
-    n_features_in_ : int
-        The number of columns of X in `fit`.
-    feature_names_in_ : ndarray of str
-        Their names, if all were strings.
+    {edf_}
+    {smoothness_}
+    {loglike_}
+    {n_features_in_}
+    {feature_names_in_}
 
     References
     ----------

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import name_rows
+from .._docstrings import shared_text
 from .._stored.state import public
 from .._time.axis import TimeAxis
 from .._warnings import InputWarning, warn
@@ -18,11 +19,13 @@ from ..statespace._parameters import read_coef_var
 from ..statespace._structural_fit import StructuralFit
 from ..statespace._structural_model import StructuralModel, components_of
 from .base import TimeRegressor
+from .docstring_entries import CLASS_ENTRIES, METHOD_ENTRIES
 from .models import Observations
 from .structural_trend import Schedule, StructuralTrend, keeps_grid
 
 
 @public("skspline")
+@shared_text(CLASS_ENTRIES)
 class StructuralRegressor(TimeRegressor):
     """A structural time series model, such as trend plus season, fitted by maximum likelihood.
 
@@ -40,10 +43,7 @@ class StructuralRegressor(TimeRegressor):
     fixed : collection of str or dict, default=()
         The names of parameters to hold at the model's values, or a dict of names and values. A
         name such as "ma[1]" holds one coefficient, counted from 0.
-    time_column : int or str, default=0
-        The column of X that holds the time. The others are covariates, with linear effects. With
-        the default, a calendar in X's index is the time instead, unless the first column is a time
-        too.
+    {time_column}
     step : float, str, offset or Timedelta, optional
         The time that one step of the model takes, such as "MS". By default it is found from the
         times.
@@ -60,26 +60,17 @@ class StructuralRegressor(TimeRegressor):
         Whether the search for the maximum likelihood converged.
     result_ : StructuralFit
         The fit's components, estimates, residuals and summary, labelled by the rows' times.
-    step_ : float, offset, Timedelta or str
-        The time step, as `step` would take it.
-    trend_ : ndarray of shape (n,)
-        The trend at the rows that were fitted.
-    residuals_ : ndarray of shape (n,)
-        The data less the smoothed fit; NaN where y is missing.
+    {step_}
+    {trend_}
+    {residuals_}
     coef_ : ndarray of shape (n_covariates,)
         The effect of one unit of each covariate; at the latest time if it varies.
-    coef_std_ : ndarray of shape (n_covariates,)
-        The standard errors of `coef_`; infinite where the data can't tell an effect.
-    edf_ : float
-        The effective degrees of freedom: how many parameters the fit is worth.
-    smoothness_ : float
-        Guerrero's index, ``1 - edf_ / n`` for n observed rows.
-    loglike_ : float
-        The diffuse log-likelihood, which assumes nothing about the trend's start.
-    n_features_in_ : int
-        The number of columns of X in `fit`.
-    feature_names_in_ : ndarray of str
-        Their names, if all were strings.
+    {coef_std_}
+    {edf_}
+    {smoothness_}
+    {loglike_}
+    {n_features_in_}
+    {feature_names_in_}
 
     References
     ----------
@@ -120,17 +111,13 @@ class StructuralRegressor(TimeRegressor):
     def _from_state(self, state: dict[str, Any]) -> None:
         super()._from_state({"coef_var": 0.0} | state)  # older pickles have none
 
+    @shared_text(METHOD_ENTRIES)
     def fit(self, X: Any, y: Any = None) -> Self:  # type: ignore[override]
         """Fit the series y over the times in X. Rows have no weights.
 
         Parameters
         ----------
-        X : array-like or DataFrame of shape (n, 1 + n_covariates), or Series
-            The times, as numbers, dates or periods in any order, with ties and holes; further
-            columns are covariates. The time may also be a calendar in X's index. Without y, X is
-            the series itself, on its index, its date column or the times 0, 1, 2, ...
-        y : array-like of shape (n,), optional
-            The series. NaN means missing.
+        {X_and_y_to_fit}
 
         Returns
         -------

@@ -11,6 +11,7 @@ from sklearn.utils import Tags
 
 from .._checks import check_choice, check_flag, check_integer, refuse_together, require
 from .._diagnostics.rate_warnings import check_rate_target
+from .._docstrings import shared_text
 from .._limits import MAX_ORDER
 from .._smoothing.constrained import check_shape
 from .._smoothing.selection import Selection
@@ -23,6 +24,7 @@ from .._time.axis import TimeAxis
 from .._typing import Array
 from .base import TrendRegressor, fitted_trend_of
 from .counts import RateTrend, check_rate_options, deviance_explained, fit_rates, rates_of
+from .docstring_entries import CLASS_ENTRIES, METHOD_ENTRIES
 from .drift_inference import Drift, least_squares_drift, mean_difference
 from .fitted_trend import FittedTrend
 from .models import (
@@ -40,6 +42,7 @@ _SLOPE_LEVEL = 0.01  # and of its second look, by least squares
 
 
 @public("skspline")
+@shared_text(CLASS_ENTRIES)
 class WhittakerRegressor(TrendRegressor):
     """A trend whose differences of some order are penalised, with bands and forecasts.
 
@@ -71,13 +74,8 @@ class WhittakerRegressor(TrendRegressor):
         noise. "auto" chooses among 0 to 4 by AIC. Not with `robust` or `smoothness`.
     robust : bool, default=False
         Give outliers less weight, and gross ones none.
-    time_column : int or str, default=0
-        The column of X that holds the time. The others are covariates, with linear effects. With
-        the default, a calendar in X's index is the time instead, unless the first column is a time
-        too.
-    step : float, str, offset or Timedelta, optional
-        The time that counts as one step, such as 0.5 or "MS". By default it is found from the
-        times.
+    {time_column}
+    {step}
     family : {"gaussian", "poisson", "binomial"}, default="gaussian"
         With the last two, y is events / exposure and `sample_weight` is the exposure, or the number
         of trials. The trend and the coefficients are on the log or logit scale. Predictions, with
@@ -90,27 +88,19 @@ class WhittakerRegressor(TrendRegressor):
 
     Attributes
     ----------
-    lam_ : float
-        The penalty in use.
-    lam_at_bound_ : bool
-        Whether a criterion was best at an edge of its search for `lam`.
-    criterion_curve_ : Series
-        The criterion at each `lam` of the search's grid; lower is better. It exists only if a
-        criterion chose `lam`.
+    {lam_}
+    {lam_at_bound_}
+    {criterion_curve_}
     order_ : int
         The order in use.
     sigma_ : float
         The standard deviation of the noise at weight 1, in the unit of y. It is 1 for counts.
-    step_ : float, offset, Timedelta or str
-        The time step, as `step` would take it.
-    trend_ : ndarray of shape (n,)
-        The trend at the rows that were fitted.
+    {step_}
+    {trend_}
     residuals_ : ndarray of shape (n,)
         The data less the smoothed fit; NaN where y is missing. For counts, the deviance residuals.
-    coef_ : ndarray of shape (n_covariates,)
-        The effect of one unit of each covariate.
-    coef_std_ : ndarray of shape (n_covariates,)
-        The standard errors of `coef_`; infinite where the data can't tell an effect.
+    {coef_}
+    {coef_std_}
     drift_ : float
         The mean difference of order `order_`: at order 1, the growth per step. 0 without a drift.
     drift_std_ : float
@@ -122,16 +112,11 @@ class WhittakerRegressor(TrendRegressor):
         The noise's autoregressive coefficients, from lag 1.
     outliers_ : ndarray of bool of shape (n,)
         The rows to which `robust` gave no weight.
-    edf_ : float
-        The effective degrees of freedom: how many parameters the fit is worth.
-    smoothness_ : float
-        Guerrero's index, ``1 - edf_ / n`` for n observed rows.
-    loglike_ : float
-        The diffuse log-likelihood, which assumes nothing about the trend's start.
-    n_features_in_ : int
-        The number of columns of X in `fit`.
-    feature_names_in_ : ndarray of str
-        Their names, if all were strings.
+    {edf_}
+    {smoothness_}
+    {loglike_}
+    {n_features_in_}
+    {feature_names_in_}
 
     References
     ----------
@@ -266,14 +251,13 @@ class WhittakerRegressor(TrendRegressor):
         for of_earlier_fit in ("drift_std_", "drift_pvalue_"):
             self.__dict__.pop(of_earlier_fit, None)
 
+    @shared_text(METHOD_ENTRIES)
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return R squared or, for counts, the share of the deviance explained.
 
         Parameters
         ----------
-        X : array-like or DataFrame of shape (n, n_features), Index or Series
-            The times, of the kind that was fitted, and any covariates, in the columns that `fit`
-            had. Without covariates, a list or an index of times will do.
+        {X_to_predict}
         y : array-like of shape (n,)
             The true values, or for counts the rates. NaN means missing.
         sample_weight : array-like of shape (n,), optional

@@ -25,16 +25,17 @@ if TYPE_CHECKING:
 
 _TIME = "__time__"
 _STEP_DIGITS = 6  # times whose steps agree to this many decimals are one
-_STORED_PARTS: dict[str, Any] = {"_series": History, "_exogenous": History, "_unit": HorizonUnit}
+STORED_PARTS: dict[str, Any] = {"_series": History, "_exogenous": History, "_unit": HorizonUnit}
 
 
 class _Forecaster(StoredInSktime, BaseForecaster):
     """`regressor_` is the scikit-learn estimator of the last fit, with all its attributes."""
 
-    _stored_parts = _STORED_PARTS
+    _stored_parts = STORED_PARTS
     _unit = HorizonUnit()
     step: Any
     _regressor: type[TimeRegressor]
+    _test_params: list[dict[str, Any]]
     _tags = {
         "authors": "skspline developers",
         "maintainers": "skspline developers",
@@ -65,6 +66,22 @@ class _Forecaster(StoredInSktime, BaseForecaster):
         if "_trend" not in vars(self):
             raise AttributeError("step_ is set by a fit to one series. A panel has forecasters_.")
         return self._trend.axis.describe_step()
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return settings for sktime's checks.
+
+        Parameters
+        ----------
+        parameter_set : str, default="default"
+            Ignored.
+
+        Returns
+        -------
+        list of dict
+            The constructor's arguments for each test instance.
+        """
+        return [dict(each) for each in cls._test_params]
 
     def _fit(self, y: pd.Series, X: pd.DataFrame | None = None, fh: Any = None) -> Self:
         # A column loses what the index says of itself: that it holds years, or its frequency.

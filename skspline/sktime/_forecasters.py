@@ -1,25 +1,33 @@
-"""sktime forecasters over the scikit-learn regressors.
+"""The sktime forecasters. Each names its regressor, whose options and their texts it takes."""
 
-The sktime forecaster over a sum of state space components.
-"""
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, TypeVar
 
-from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, Any
-
+from .._docstrings import shared_text
 from .._forecasting import forecaster as auto_forecaster
 from .._forecasting.averaged_trend import AveragedTrend
 from .._regressors import spline_forecaster, whittaker_regressor
+from .._regressors.docstring_entries import entries_of
 from .._regressors.structural_regressor import StructuralRegressor
 from .._regressors.structural_trend import StructuralTrend
 from .._stored.state import public
 from ..statespace import StructuralModel, arima, noise
-from ._base_forecaster import _STORED_PARTS, _Forecaster
+from ._base_forecaster import STORED_PARTS, _Forecaster
 
-if TYPE_CHECKING:
-    pass
+_Class = TypeVar("_Class", bound=type)
+
+_STEP_ENTRY = entries_of("""
+    step : float, str, offset or Timedelta, optional
+        The time that counts as one step, such as "MS". By default it is found from y's index.
+""")
+
+
+def _documented_as(regressor: type) -> Callable[[_Class], _Class]:
+    return shared_text(entries_of(regressor.__doc__), _STEP_ENTRY)
 
 
 @public("skspline.sktime")
+@_documented_as(auto_forecaster.AutoSplineForecaster)
 class AutoSplineForecaster(_Forecaster):
     """Forecast by a weighted average of damped splines with drift and seasons, in sktime.
 
@@ -29,20 +37,15 @@ class AutoSplineForecaster(_Forecaster):
 
     Parameters
     ----------
-    seasonal_period : "auto", float, list of float or None, default="auto"
-        Steps in each seasonal cycle. "auto" takes them from the calendar; None means no season.
-    box_cox : "auto", float or None, default="auto"
-        The power of y to model, from 0 (the logarithm) to 1 (or None). "auto" averages over those
-        of 0, 0.5 and 1 that suit y.
-    step : float, str, offset or Timedelta, optional
-        The time that counts as one step, such as "MS". By default it is found from y's index.
+    {seasonal_period}
+    {box_cox}
+    {step}
 
     Attributes
     ----------
     regressor_ : skspline.AutoSplineForecaster
-        The last fit, which has `components`, `simulate` and `forecast_sum`.
-    step_ : float, offset, Timedelta or str
-        The time step, as `step` would take it.
+        The last fit, with `trend_` and the other estimates.
+    {step_}
 
     Examples
     --------
@@ -54,7 +57,8 @@ class AutoSplineForecaster(_Forecaster):
     """
 
     _regressor = auto_forecaster.AutoSplineForecaster
-    _stored_parts = _STORED_PARTS | {"_trend": AveragedTrend}
+    _stored_parts = STORED_PARTS | {"_trend": AveragedTrend}
+    _test_params = [{}, {"seasonal_period": 2.5, "box_cox": None}]
 
     def __init__(
         self, seasonal_period: Any = "auto", box_cox: float | str | None = "auto", step: Any = None
@@ -64,24 +68,9 @@ class AutoSplineForecaster(_Forecaster):
         self.step = step
         super().__init__()
 
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Return settings for sktime's checks.
-
-        Parameters
-        ----------
-        parameter_set : str, default="default"
-            Ignored.
-
-        Returns
-        -------
-        list of dict
-            The constructor's arguments for each test instance.
-        """
-        return [{}, {"seasonal_period": 2.5, "box_cox": None}]
-
 
 @public("skspline.sktime")
+@_documented_as(spline_forecaster.CubicSplineForecaster)
 class CubicSplineForecaster(_Forecaster):
     """Forecast by continuing a cubic smoothing spline, in sktime.
 
@@ -91,34 +80,22 @@ class CubicSplineForecaster(_Forecaster):
 
     Parameters
     ----------
-    lam : float or {"mle", "reml", "gcv"}, default="mle"
-        The penalty on curvature, with time in steps. Larger is smoother. "mle" and "reml" choose it
-        by restricted maximum likelihood, and "gcv" by generalised cross-validation.
-    damping : float or "auto", optional
-        The share of the slope kept from one step to the next, in (0, 1]. "auto" estimates it.
-    average : bool, default=False
-        Weight every `lam`, and every "auto" damping, by its likelihood instead of taking the best.
-    seasonal_period : int, optional
-        Steps in a seasonal cycle, such as 12 for months. By default there is no season.
-    seasonal : {"fixed", "stochastic"}, default="fixed"
-        Whether the seasonal effects stay the same or may change over time.
-    box_cox : float or "auto", optional
-        Model this power of y (0 is the logarithm). "auto" picks one from 0 to 1.
-    bias_adjust : bool, default=False
-        With `box_cox`, forecast the mean instead of the median.
-    prior_scale : float, optional
-        The prior variance of the start, over that of the noise: 100 in R's ``splinef``.
-    step : float, str, offset or Timedelta, optional
-        The time that counts as one step, such as "MS". By default it is found from y's index.
-    drift : bool, default=False
-        Damp the slope toward the mean growth instead of toward zero. It needs `damping`.
+    {lam}
+    {damping}
+    {average}
+    {seasonal_period}
+    {seasonal}
+    {box_cox}
+    {bias_adjust}
+    {prior_scale}
+    {step}
+    {drift}
 
     Attributes
     ----------
     regressor_ : skspline.CubicSplineForecaster
         The last fit, with `lam_`, `trend_` and the other estimates.
-    step_ : float, offset, Timedelta or str
-        The time step, as `step` would take it.
+    {step_}
 
     References
     ----------
@@ -135,6 +112,7 @@ class CubicSplineForecaster(_Forecaster):
     """
 
     _regressor = spline_forecaster.CubicSplineForecaster
+    _test_params = [{}, {"lam": 10.0, "damping": 0.8, "seasonal_period": 2}]
 
     def __init__(
         self,
@@ -161,24 +139,9 @@ class CubicSplineForecaster(_Forecaster):
         self.drift = drift
         super().__init__()
 
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Return settings for sktime's checks.
-
-        Parameters
-        ----------
-        parameter_set : str, default="default"
-            Ignored.
-
-        Returns
-        -------
-        list of dict
-            The constructor's arguments for each test instance.
-        """
-        return [{}, {"lam": 10.0, "damping": 0.8, "seasonal_period": 2}]
-
 
 @public("skspline.sktime")
+@_documented_as(whittaker_regressor.WhittakerRegressor)
 class WhittakerForecaster(_Forecaster):
     """Forecast by continuing a trend whose differences are penalised, in sktime.
 
@@ -187,33 +150,20 @@ class WhittakerForecaster(_Forecaster):
 
     Parameters
     ----------
-    lam : float or {"reml", "gcv", "loocv", "aic", "bic", "vcurve"}, default="reml"
-        The penalty on roughness, with time in steps. Larger is smoother. A criterion chooses it
-        from the data: "reml" is restricted maximum likelihood, "gcv" and "loocv" are generalised
-        and leave-one-out cross-validation, "aic" and "bic" are information criteria, and "vcurve"
-        tolerates correlated noise.
-    order : int or "auto", default=2
-        Of the differences, 0 to 10: 1 forecasts a level and 2 a line. "auto" tests for unit roots.
-    smoothness : float, optional
-        In place of `lam`, Guerrero's index ``1 - edf / n``, where edf is the effective number of
-        parameters and n that of observations. It runs from 0 (no smoothing) to ``1 - order / n``.
-    drift : bool, default=False
-        Penalise the differences about their mean instead of zero: at order 1, allow steady growth.
-    noise_ar : int or "auto", default=0
-        The order of autoregressive noise. "auto" chooses among 0 to 4 by AIC.
-    robust : bool, default=False
-        Give outliers less weight, and gross ones none.
-    step : float, str, offset or Timedelta, optional
-        The time that counts as one step, such as "MS". By default it is found from y's index.
-    shape : str or list of str, optional
-        Hold the trend "increasing", "decreasing", "convex", "concave" or "nonnegative".
+    {lam}
+    {order}
+    {smoothness}
+    {drift}
+    {noise_ar}
+    {robust}
+    {step}
+    {shape}
 
     Attributes
     ----------
     regressor_ : skspline.WhittakerRegressor
         The last fit, with `lam_`, `trend_` and the other estimates.
-    step_ : float, offset, Timedelta or str
-        The time step, as `step` would take it.
+    {step_}
 
     References
     ----------
@@ -230,6 +180,7 @@ class WhittakerForecaster(_Forecaster):
     """
 
     _regressor = whittaker_regressor.WhittakerRegressor
+    _test_params = [{}, {"lam": 10.0, "order": 1, "drift": True}]
 
     def __init__(
         self,
@@ -255,24 +206,9 @@ class WhittakerForecaster(_Forecaster):
     def _from_state(self, state: dict[str, Any]) -> None:
         super()._from_state({"shape": None} | state)  # older pickles have none
 
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Return settings for sktime's checks.
-
-        Parameters
-        ----------
-        parameter_set : str, default="default"
-            Ignored.
-
-        Returns
-        -------
-        list of dict
-            The constructor's arguments for each test instance.
-        """
-        return [{}, {"lam": 10.0, "order": 1, "drift": True}]
-
 
 @public("skspline.sktime")
+@_documented_as(StructuralRegressor)
 class StructuralForecaster(_Forecaster):
     """A structural time series model, such as trend plus season, as an sktime forecaster.
 
@@ -283,26 +219,16 @@ class StructuralForecaster(_Forecaster):
 
     Parameters
     ----------
-    model : StructuralModel, optional
-        Any sum of the builders in `skspline.statespace`, such as ``local_level() + seasonal(12)``,
-        but for `regression` and `cubic_spline`. The default is ``local_level()``, a random walk
-        seen through noise.
-    fixed : collection of str or dict, default=()
-        The names of parameters to hold at the model's values, or a dict of names and values. A
-        name such as "ma[1]" holds one coefficient, counted from 0.
-    step : float, str, offset or Timedelta, optional
-        The time that counts as one step, such as "MS". By default it is found from y's index.
-    coef_var : float, list of float or dict, default=0.0
-        The variance of a covariate's change of effect in one step: one for all, one for each, or a
-        dict by the names of some. With 0 the effect is constant. Otherwise it follows a random
-        walk, whose variance is estimated, as `price_coef_var` for a column `price`.
+    {model}
+    {fixed}
+    {step}
+    {coef_var}
 
     Attributes
     ----------
     regressor_ : skspline.StructuralRegressor
         The last fit. Its `result_` has the components, estimates and diagnostics.
-    step_ : float, offset, Timedelta or str
-        The time step, as `step` would take it.
+    {step_}
 
     References
     ----------
@@ -320,7 +246,12 @@ class StructuralForecaster(_Forecaster):
     """
 
     _regressor = StructuralRegressor
-    _stored_parts = _STORED_PARTS | {"_trend": StructuralTrend}
+    _stored_parts = STORED_PARTS | {"_trend": StructuralTrend}
+    # sktime's checks make thousands of fits, so little is searched.
+    _test_params = [
+        {"model": arima(d=1)},
+        {"model": arima(ar=[0.5]) + noise(), "fixed": ("ar", "ma", "shock_var", "obs_var")},
+    ]
 
     def __init__(
         self,
@@ -337,20 +268,3 @@ class StructuralForecaster(_Forecaster):
 
     def _from_state(self, state: dict[str, Any]) -> None:
         super()._from_state({"coef_var": 0.0} | state)  # older pickles have none
-
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Return settings for sktime's checks, which make thousands of fits, so little is searched.
-
-        Parameters
-        ----------
-        parameter_set : str, default="default"
-            Ignored.
-
-        Returns
-        -------
-        list of dict
-            The constructor's arguments for each test instance.
-        """
-        held = ("ar", "ma", "shock_var", "obs_var")
-        return [{"model": arima(d=1)}, {"model": arima(ar=[0.5]) + noise(), "fixed": held}]
