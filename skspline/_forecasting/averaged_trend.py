@@ -1,8 +1,12 @@
-"""A series with its ensemble of models, apart from the estimator that made it."""
+"""A series with its ensemble of models, and their pooled answers at any times.
+
+Times after the last observation are answered from the last state of every model. Earlier ones need
+a pass over the rows, so a few models that are drawn by their weights stand in for all.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,29 +14,111 @@ from .._regressors.models import Observations
 from .._regressors.predictive import Predictive
 from .._regressors.trend import Trend, check_covariance_size
 from .._solver.averaging.ensemble_filter import States, filter_series, gains_after_first, groups
-from .._solver.averaging.family import LEVEL, SWING, Rows
+from .._solver.averaging.ensemble_smoother import Smoothed, smooth
+from .._solver.averaging.family import LEVEL, SWING, Family, Rows
 from .._solver.fitting.fixed_effects import Query
 from .._solver.fitting.posterior import Moments, Spread
 from .._time.axis import TimeAxis
 from .._typing import Array, Index
 from .._warnings import FitWarning, warn
-from .candidates import Constants, degrees_of_freedom, width_terms
-from .ensemble import Ensemble, FilterSetup, span_of, usable_periods, window
-from .representatives import Questions, Representatives
-from .sample import in_order, stretch
+from .candidates import Constants, count_models, degrees_of_freedom, width_terms
+from .ensemble import Ensemble, FilterSetup, draw_systematically, span_of, usable_periods, window
+from .sample import Directions, in_order, stretch
 from .scales import HeavyTailed, Pooled, Votes
 
+_MODELS_A_SEAT = 8  # candidates for each model that is drawn
 _TIMES_AT_ONCE = 1000
 # A random walk has no derivatives, so they are central differences: offsets in steps, and factors.
 _STENCILS = {1: ([-0.5, 0.5], [-1.0, 1.0]), 2: ([-1.0, 0.0, 1.0], [1.0, -2.0, 1.0])}
 
 
-class AveragedTrend(Trend):
-    """The answers of an ensemble, all in the unit of y.
+class _Questions(NamedTuple):
+    """Combinations of the state and the covariates' effect at some times."""
 
-    Times after the last observation are answered from the last state of every model. Earlier ones
-    need a pass over the rows, for which a few `Representatives` stand in.
-    """
+    steps: Array
+    loadings: Array  # (time, state)
+    covariates: Array  # (covariate, time)
+    noise: float  # over that of a typical row
+
+    def take(self, times: Index | slice) -> "_Questions":
+        steps, loadings, covariates, noise = self
+        return _Questions(steps[times], loadings[times], covariates[:, times], noise)
+
+
+class _Representatives(NamedTuple):
+    """Models drawn in proportion to their weights, by systematic sampling, each with one power."""
+
+    setup: FilterSetup
+    family: Family
+    powers: Index  # positions in the scales' powers
+    shares: Array
+    variances: Array
+
+    @classmethod
+    def of(cls, ensemble: Ensemble) -> "_Representatives":
+        seats = count_models(ensemble.n_rows, ensemble.setup.waves) // _MODELS_A_SEAT
+        weights = ensemble.weights.T
+        drawn, counts = draw_systematically(weights.ravel(), seats)
+        powers, models = np.unravel_index(drawn, weights.shape)
+        family = ensemble.family.take(models)
+        variances = ensemble.variances[models, powers]
+        return cls(ensemble.setup, family, powers, counts / seats, variances)
+
+    def _smooth(
+        self, data: Observations, questions: _Questions, spread: bool, shares: Array | None = None
+    ) -> Smoothed:
+        """For questions in the order of time."""
+        observed = self.setup.rows(data)
+        directions = Directions.of(data.covariates)
+        m = len(questions.steps)
+        steps = np.append(data.steps, questions.steps)
+        order = np.argsort(steps, kind="stable")
+        steps = steps[order]
+        rows = Rows(
+            np.diff(steps, prepend=steps[0]),
+            np.vstack([observed.loadings, questions.loadings])[order],
+            np.append(observed.noise, np.full(m, np.inf))[order],
+            np.diff(np.maximum(steps, data.steps[0]), prepend=data.steps[0]),
+        )
+        versions = self.setup.scales.versions(data.y)
+        y = np.pad(versions, ((0, 0), (0, m)))[:, order][self.powers]
+        covariates = directions.apply(np.hstack([data.covariates, questions.covariates]))
+        return smooth(self.family, rows, y, covariates[:, order], spread, shares)
+
+    def answer(self, data: Observations, questions: _Questions, spread: bool) -> Pooled:
+        means, variances, _ = self._smooth(data, questions, spread)
+        votes = []
+        for power in range(len(self.setup.scales.powers)):
+            own = self.powers == power
+            variance = None
+            if variances is not None:
+                with_noise = variances[own] + questions.noise * self.family.noise[own, None]
+                variance = (self.shares * self.variances)[own] @ with_noise
+            votes.append(Votes(self.shares[own], means[own], variance))
+        return Pooled.of(votes, self.setup.scales)
+
+    def correlation(self, data: Observations, questions: _Questions) -> Array:
+        """Within the models and between them. At the typical level all powers have one scale."""
+        shares = self.shares * self.variances
+        means, _, covariance = self._smooth(data, questions, True, shares)
+        assert covariance is not None
+        scales = self.setup.scales
+        values = [scales.for_pooling(own, scales.powers[i]) for own, i in zip(means, self.powers)]
+        apart = np.sqrt(self.shares)[:, None] * (values - self.shares @ values)
+        covariance += apart.T @ apart
+        covariance[np.diag_indices_from(covariance)] += questions.noise * shares @ self.family.noise
+        std = np.sqrt(np.diag(covariance))
+        return covariance / np.outer(std, std)
+
+    def leverage(self, data: Observations, questions: _Questions) -> Array:
+        """The variance of each answer over that of the noise of a typical row."""
+        _, variances, _ = self._smooth(data, questions, True)
+        assert variances is not None
+        return (self.shares / self.family.noise) @ variances
+
+
+class AveragedTrend(Trend):
+    """The answers of an ensemble, all in the unit of y."""
 
     def __init__(
         self, axis: TimeAxis, batches: tuple[Observations, ...], ensemble: Ensemble
@@ -72,12 +158,8 @@ class AveragedTrend(Trend):
         return in_order(self.rows)
 
     @cached_property
-    def last_observed(self) -> float:
-        return float(self._ordered.steps[-1])
-
-    @cached_property
-    def _representatives(self) -> Representatives:
-        return Representatives.of(self.ensemble)
+    def _representatives(self) -> _Representatives:
+        return _Representatives.of(self.ensemble)
 
     @cached_property
     def states(self) -> States:
@@ -131,17 +213,17 @@ class AveragedTrend(Trend):
 
     # Questions about any times.
 
-    def _questions(self, steps: Array, covariates: Array | None) -> Questions:
+    def _questions(self, steps: Array, covariates: Array | None) -> _Questions:
         """About new observations or, without covariates, the trend."""
         if covariates is not None:
             loadings = self.setup.loadings(steps)
-            return Questions(steps, loadings, covariates, self.setup.typical_weight)
+            return _Questions(steps, loadings, covariates, self.setup.typical_weight)
         loadings = np.zeros((len(steps), self.ensemble.family.n_states))
         loadings[:, LEVEL] = 1.0
         usual = np.repeat(self.setup.directions.centres[:, None], len(steps), axis=1)
-        return Questions(steps, loadings, usual, 0.0)
+        return _Questions(steps, loadings, usual, 0.0)
 
-    def _forecast(self, questions: Questions, spread: bool) -> Pooled:
+    def _forecast(self, questions: _Questions, spread: bool) -> Pooled:
         ensemble = self.ensemble
         gaps = np.diff(questions.steps, prepend=self.last_observed)
         loadings = self._with_covariates(questions.loadings, questions.covariates)
@@ -163,7 +245,7 @@ class AveragedTrend(Trend):
             near = stretch(self._ordered, (number - 1) * size, (number + 2) * size)
             yield np.flatnonzero(numbers == number), near
 
-    def _pool(self, questions: Questions, spread: bool) -> Pooled:
+    def _pool(self, questions: _Questions, spread: bool) -> Pooled:
         order = np.argsort(questions.steps, kind="stable")
         n_past = np.count_nonzero(questions.steps <= self.last_observed)
         parts = []
@@ -179,10 +261,10 @@ class AveragedTrend(Trend):
         centres, spreads = zip(*parts)
         return Pooled(np.hstack(centres)[back], np.hstack(spreads)[back] if spread else None)
 
-    def _values(self, questions: Questions) -> Array:
+    def _values(self, questions: _Questions) -> Array:
         return self.setup.scales.to_data(self._pool(questions, False).centre)
 
-    def _correlation(self, questions: Questions) -> Array:
+    def _correlation(self, questions: _Questions) -> Array:
         check_covariance_size(len(questions.steps))
         order = np.argsort(questions.steps, kind="stable")
         first, last = np.searchsorted(self._ordered.steps, questions.steps[order[[0, -1]]])

@@ -1,6 +1,7 @@
-"""The models that are averaged: points of a Sobol sequence, spread over ranges of ten traits.
+"""The models that are averaged, and the tuned constants that weigh them and widen their intervals.
 
-The constants that benchmarks/tune_auto.py fits to the M3, M1 and Tourism competitions.
+The models are points of a Sobol sequence over the ranges of ten traits, which a few hundred cover
+evenly. benchmarks/tune_auto.py fits the constants to the M3, M1 and Tourism competitions.
 """
 
 from functools import lru_cache
@@ -14,12 +15,12 @@ from .._solver.averaging.family import DRIFT, N_MOVING, SLOPE, Family, Rows, sig
 from .._typing import Array
 from .waves import Waves
 
-MOST_MODELS = 512
+_MOST_MODELS = 512
 _FEWEST_MODELS = 128
 _WORK = 4e9  # models * rows * states**2, past which the models are halved
 _COVARIATE_NUMBERS = 2**21  # that covariates may add to all the covariances of the last states
 _FEWEST_KEPT = 8
-LONGEST_TUNED_CYCLE = 12
+_LONGEST_TUNED_CYCLE = 12
 _SHORTEST_SHARED = 32  # rows
 _MOST_SHARED = 6_000_000  # numbers in one entry of the cache
 _CACHED = 6
@@ -75,7 +76,7 @@ def room_for_models(waves: Waves, n_covariates: int) -> int:
 
 def count_models(n_rows: int, waves: Waves, n_covariates: int = 0) -> int:
     n_states = N_MOVING + 2 * len(waves.orders) + n_covariates
-    count = MOST_MODELS
+    count = _MOST_MODELS
     while count > _FEWEST_MODELS and count * n_rows * n_states**2 > _WORK:
         count //= 2
     return count
@@ -109,7 +110,7 @@ def _between(low: float, high: float, place: Array) -> Array:
 def _parameters(traits: Traits, cycle: float) -> FamilyParameters:
     """The variances of the noise and of one step of the swing and of the level add up to 1."""
     # With more steps to a cycle than a year has months, less happens in each.
-    fine = max(cycle / LONGEST_TUNED_CYCLE, 1.0)
+    fine = max(cycle / _LONGEST_TUNED_CYCLE, 1.0)
     level_odds = _between(2.5e-3 / fine, 50, traits.level)
     swing_odds = _between(0.02, 50, traits.swing)
     passing = 1 / (1 + level_odds)
@@ -194,7 +195,7 @@ def prior_terms(waves: Waves, count: int, powers: tuple[float, ...]) -> Array:
     """Of shape (model, power, term). Traits and powers run from -1 to 1; a lone power is 0."""
     traits = Traits(*(2 * each[:, None] - 1 for each in candidates(waves, count).traits))
     power = 2 * (np.array(powers) - np.mean(powers))
-    cycle = np.log(min(waves.cycle, LONGEST_TUNED_CYCLE)) / np.log(LONGEST_TUNED_CYCLE)
+    cycle = np.log(min(waves.cycle, _LONGEST_TUNED_CYCLE)) / np.log(_LONGEST_TUNED_CYCLE)
     seasonal = 1.0 if waves.periods else 0.0
     terms = (
         traits.level,

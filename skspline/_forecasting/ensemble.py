@@ -1,6 +1,7 @@
-"""Every candidate model on every scale, run over one series.
+"""The fit of the automatic forecaster: its seasons and scales, and its models with their weights.
 
-What a fit settles: the seasons, the scales, and the models with their weights.
+Every candidate runs over the series on every scale. None is searched, so the fit can't fail to
+converge. Its weight comes from its tempered likelihood and a prior; the lightest are dropped.
 """
 
 from collections.abc import Iterator
@@ -45,6 +46,13 @@ _HEAVY_TAILS = 5.0  # degrees of freedom of the errors in the likelihood
 _LIGHT_TAILS = 1000.0
 _MOST_REPEATS = 0.25  # as a share of the steps; past it, heavy tails take changes for outliers
 _PLAIN_ODDS = 0.1  # of white noise, or of a random walk, against all the other models together
+# Of a long series only the last rows are filtered: enough for some cycles, within these bounds.
+_CYCLES_FILTERED = 4
+_FEWEST_FILTERED = 4_000
+_MOST_FILTERED = 40_000
+FEWEST_CYCLES = 1.5  # that the data must span for a season to be used
+_NEGLECTED = 1e-3  # the total weight of the models that are dropped
+_NOISE_RANGE = (1e-8, 1e100)  # over that of a typical row
 
 
 class CandidateFits(NamedTuple):
@@ -145,15 +153,6 @@ def _gains(waves: Waves, family: Family, rows: Rows, n_covariates: int) -> Itera
         return
     for group in parts:
         yield gains_after_first(family.take(group), rows)
-
-
-# Of a long series only the last rows are filtered: enough for some cycles, within these bounds.
-_CYCLES_FILTERED = 4
-_FEWEST_FILTERED = 4_000
-_MOST_FILTERED = 40_000
-FEWEST_CYCLES = 1.5  # that the data must span for a season to be used
-_NEGLECTED = 1e-3  # the total weight of the models that are dropped
-_NOISE_RANGE = (1e-8, 1e100)  # over that of a typical row
 
 
 def window(periods: tuple[float, ...]) -> int:

@@ -1,7 +1,4 @@
-"""A cycle that no calendar sets, like that of sunspots or of a predator's numbers.
-
-Forecasts from a weighted average of damped splines with seasons.
-"""
+"""The automatic forecaster: its options, and the choice of the seasons that its models get."""
 
 from typing import Any
 
@@ -25,34 +22,6 @@ from .candidates import TUNED
 from .ensemble import FEWEST_CYCLES, span_of, usable_periods, window
 from .sample import in_order, stretch, without_jitter
 
-_FEWEST_ROWS = 50
-_FEWEST_CYCLES = 6  # a random walk often seems to have fewer
-_SHORTEST = 5  # steps
-_BAND = 0.15  # of its frequency, on either side
-_DOMINANT = 0.5  # of the variance about a line
-_PADDING = 16  # frequencies tried between those of the periodogram
-_MOST_STEPS_A_ROW = 2
-_ROUNDING = 1e-9
-
-
-def free_cycle(data: Observations) -> tuple[float, ...]:
-    """Its period, if a narrow band of frequencies holds most of the variance; or else nothing."""
-    steps, _, y, _ = stretch(data, len(data.y) - window(()))
-    if len(y) < _FEWEST_ROWS or steps[-1] - steps[0] > _MOST_STEPS_A_ROW * len(y) or not y.any():
-        return ()
-    even = np.interp(np.arange(steps[0], steps[-1] + 1), steps, y / np.abs(y).max())
-    swings = detrend(even)
-    if np.ptp(swings) < _ROUNDING:
-        return ()
-    power = np.abs(np.fft.rfft(swings, _PADDING * len(even))) ** 2
-    frequencies = np.fft.rfftfreq(_PADDING * len(even))
-    strongest = frequencies[power.argmax()]
-    if not _FEWEST_CYCLES / len(even) <= strongest <= 1 / _SHORTEST:
-        return ()
-    band = np.abs(frequencies - strongest) <= _BAND * strongest
-    return (float(1 / strongest),) if power[band].sum() > _DOMINANT * power.sum() else ()
-
-
 _FEWEST_TIMES = 3
 _LONGEST_PERIOD = 1_000_000
 _MOST_PERIODS = 4
@@ -61,6 +30,16 @@ _OFF_GRID = (
     "keep none. For uneven times use CubicSplineForecaster; for dates that keep a calendar only "
     "roughly, name it in step, such as step='MS'."
 )
+
+# For a cycle that no calendar sets.
+_FEWEST_ROWS = 50
+_FEWEST_CYCLES = 6  # a random walk often seems to have fewer
+_SHORTEST = 5  # steps
+_BAND = 0.15  # of its frequency, on either side
+_DOMINANT = 0.5  # of the variance about a line
+_PADDING = 16  # frequencies tried between those of the periodogram
+_MOST_STEPS_A_ROW = 2
+_ROUNDING = 1e-9
 
 
 @public("skspline")
@@ -176,7 +155,7 @@ class AutoSplineForecaster(TimeRegressor):
             periods = calendar_periods(axis)
             # The swings of y may be those of a covariate.
             may_cycle = axis.gridded and not periods and not len(rows.covariates)
-            return free_cycle(in_order(rows)) if may_cycle else periods
+            return _free_cycle(in_order(rows)) if may_cycle else periods
         wanted = self._given_periods(axis)
         span = span_of(np.unique(rows.steps[rows.seen]), wanted)
         used = usable_periods(wanted, span)
@@ -210,10 +189,30 @@ class AutoSplineForecaster(TimeRegressor):
             review_periods_of_peaks(self.seasonal_periods_, axis)
         self.box_cox_ = float(trend.ensemble.weights.sum(axis=0) @ trend.setup.scales.powers)
         self.sigma_ = trend.sigma()
-        self.coef_, self.coef_std_ = trend.coefficients
         return trend
 
     @property
     def seasonal_(self) -> Array:
         """What the season adds to the trend at each row that was fitted."""
         return fitted_trend_of(self).components()["season"]
+
+
+def _free_cycle(data: Observations) -> tuple[float, ...]:
+    """The period of a cycle that no calendar sets, like that of sunspots; or else nothing.
+
+    A narrow band of frequencies must hold most of the variance.
+    """
+    steps, _, y, _ = stretch(data, len(data.y) - window(()))
+    if len(y) < _FEWEST_ROWS or steps[-1] - steps[0] > _MOST_STEPS_A_ROW * len(y) or not y.any():
+        return ()
+    even = np.interp(np.arange(steps[0], steps[-1] + 1), steps, y / np.abs(y).max())
+    swings = detrend(even)
+    if np.ptp(swings) < _ROUNDING:
+        return ()
+    power = np.abs(np.fft.rfft(swings, _PADDING * len(even))) ** 2
+    frequencies = np.fft.rfftfreq(_PADDING * len(even))
+    strongest = frequencies[power.argmax()]
+    if not _FEWEST_CYCLES / len(even) <= strongest <= 1 / _SHORTEST:
+        return ()
+    band = np.abs(frequencies - strongest) <= _BAND * strongest
+    return (float(1 / strongest),) if power[band].sum() > _DOMINANT * power.sum() else ()

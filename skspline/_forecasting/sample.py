@@ -1,7 +1,4 @@
-"""Time stamps that miss their grid by a little, as a logger's do.
-
-The observed rows as the filter takes them: in order, without repeats, with sound covariates.
-"""
+"""The observed rows as the filter takes them: on a grid, in order, with sound covariates."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,9 +13,13 @@ from .._time.calendars.clocks import EvenClock
 from .._time.wall_time import SECOND
 from .._typing import Array, Mask
 
-_JITTER = 0.05  # of a step
+_JITTER = 0.05  # of a step, by which time stamps may miss their grid, as a logger's do
 _FEWEST_TIMES = 10  # that could hardly all be so near a grid by chance
 _ROUND_SECONDS = (3600, 60, 1)
+_COLLINEAR = 1e-6  # a singular value of the standardised covariates, over the largest
+_EXACTLY_COLLINEAR = 1e-12  # rounding, which centring magnifies
+_CONSTANT = 1e-13  # a covariate's range, over its size
+_ROUNDING = 1e-6
 
 
 def without_jitter(axis: TimeAxis, steps: Array, may_round: bool) -> tuple[TimeAxis, Array]:
@@ -46,12 +47,6 @@ def without_jitter(axis: TimeAxis, steps: Array, may_round: bool) -> tuple[TimeA
             )
             return grid, whole - first
     return axis, steps
-
-
-_COLLINEAR = 1e-6  # a singular value of the standardised covariates, over the largest
-_EXACTLY_COLLINEAR = 1e-12  # rounding, which centring magnifies
-_CONSTANT = 1e-13  # a covariate's range, over its size
-_ROUNDING = 1e-6
 
 
 def in_order(rows: Observations) -> Observations:

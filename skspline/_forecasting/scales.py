@@ -1,6 +1,7 @@
-"""The scales on which the models see y, and the pooling of their answers.
+"""The scales on which the models see y, and the pooling of their answers into one distribution.
 
-The answers of many models as one distribution.
+Models on different Box-Cox scales can be compared through the Jacobians, and averaged once their
+answers are all logarithms.
 """
 
 from typing import NamedTuple, cast

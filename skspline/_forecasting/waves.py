@@ -1,6 +1,6 @@
-"""Telling the sharp peaks of a season from outliers.
+"""Seasons of any length as sums of sines and cosines, of which there are never too many.
 
-Seasons of any length as sums of sines and cosines, of which there are never too many.
+A sharp peak that recurs belongs to the season too, so it is told from an outlier here.
 """
 
 from typing import Any, NamedTuple
@@ -13,52 +13,10 @@ from .._typing import Array, Mask
 _OUTLYING = 7.0  # times the median size of the errors: nearly five standard deviations
 _LEEWAY = 1.0  # steps by which a peak may miss its date
 _RECURRING = 0.5  # of the outliers' sum of squares
-
-
-class Peak(NamedTuple):
-    """The largest that recurs."""
-
-    period: float
-    phase: float  # in the middle of those at which it was seen
-
-    @classmethod
-    def among(cls, phases: Array, errors: Array, periods: tuple[float, ...]) -> "Peak | None":
-        """None unless a model's outliers mostly have another of their sign one period away."""
-        sizes = np.abs(errors)
-        outlying = sizes > _OUTLYING * np.median(sizes)
-        phases, errors = phases[outlying], errors[outlying]
-        for period in periods:
-            recurs = np.zeros(len(phases), bool)
-            for alike in (errors > 0, errors < 0):
-                own = phases[alike]
-                recurs[alike] = _has_near(own, own - period) | _has_near(own, own + period)
-            if np.sum(errors[recurs] ** 2) > _RECURRING * np.sum(errors**2):
-                largest = np.argmax(recurs * np.abs(errors))
-                offsets = _wrapped(phases - phases[largest], period)
-                near = offsets[(np.abs(offsets) < _LEEWAY) & (errors * errors[largest] > 0)]
-                return cls(period, float(phases[largest] + (near.min() + near.max()) / 2))
-        return None
-
-    def align(self, phases: Array) -> Array:
-        """Whole steps from the peak, so that in a fractional period one step takes all of it."""
-        return self.phase + np.rint(_wrapped(phases - self.phase, self.period))
-
-
-def _wrapped(offsets: Array, period: float) -> Array:
-    """Within half a period of zero."""
-    return (offsets + period / 2) % period - period / 2
-
-
-def _has_near(phases: Array, targets: Array) -> Mask:
-    phases = np.sort(phases)
-    first = np.searchsorted(phases, targets - _LEEWAY, "left")
-    return np.searchsorted(phases, targets + _LEEWAY, "right") > first
-
-
 MAX_WAVES = 40
 _LONGEST_SHORT = 12  # steps in a period whose peaks are too frequent to pass for outliers
 _LEADING = 10  # harmonics of each period that are kept whatever the data show
-_STRONG = 3.0  # times the median of the periodogram
+_STRONG = 3.0  # times the periodogram's median; pure noise passes it at 1 frequency in 8
 _BINS_A_STEP = 8  # into which a fractional period is folded
 _DIGITS = 10  # frequencies that agree to this many decimals are one
 _FASTEST = 0.5  # cycles a step; its sine is zero at every step
@@ -131,6 +89,46 @@ class Waves(NamedTuple):
         # Alone, a cosine must be smaller to count as much as the others do.
         cosines = np.cos(angles) * np.where(has_sine, 1.0, np.sqrt(0.5))
         return np.hstack([cosines, np.sin(angles[:, has_sine])])
+
+
+class Peak(NamedTuple):
+    """The largest that recurs."""
+
+    period: float
+    phase: float  # in the middle of those at which it was seen
+
+    @classmethod
+    def among(cls, phases: Array, errors: Array, periods: tuple[float, ...]) -> "Peak | None":
+        """None unless a model's outliers mostly have another of their sign one period away."""
+        sizes = np.abs(errors)
+        outlying = sizes > _OUTLYING * np.median(sizes)
+        phases, errors = phases[outlying], errors[outlying]
+        for period in periods:
+            recurs = np.zeros(len(phases), bool)
+            for alike in (errors > 0, errors < 0):
+                own = phases[alike]
+                recurs[alike] = _has_near(own, own - period) | _has_near(own, own + period)
+            if np.sum(errors[recurs] ** 2) > _RECURRING * np.sum(errors**2):
+                largest = np.argmax(recurs * np.abs(errors))
+                offsets = _wrapped(phases - phases[largest], period)
+                near = offsets[(np.abs(offsets) < _LEEWAY) & (errors * errors[largest] > 0)]
+                return cls(period, float(phases[largest] + (near.min() + near.max()) / 2))
+        return None
+
+    def align(self, phases: Array) -> Array:
+        """Whole steps from the peak, so that in a fractional period one step takes all of it."""
+        return self.phase + np.rint(_wrapped(phases - self.phase, self.period))
+
+
+def _wrapped(offsets: Array, period: float) -> Array:
+    """Within half a period of zero."""
+    return (offsets + period / 2) % period - period / 2
+
+
+def _has_near(phases: Array, targets: Array) -> Mask:
+    phases = np.sort(phases)
+    first = np.searchsorted(phases, targets - _LEEWAY, "left")
+    return np.searchsorted(phases, targets + _LEEWAY, "right") > first
 
 
 class SeasonClock(NamedTuple):

@@ -51,7 +51,7 @@ class TimeRegressor(Stored, Regressor, ABC):
 
     @abstractmethod
     def _fit_trend(self, rows: Observations, axis: TimeAxis) -> Trend:
-        """Check the options, fit the rows that are `seen`, and set the fitted attributes."""
+        """Check the options, fit the rows that are `seen`, and set the model's own attributes."""
 
     @warns_once
     @shared_text(METHOD_ENTRIES)
@@ -84,7 +84,9 @@ class TimeRegressor(Stored, Regressor, ABC):
         self._review_time(X, axis)
         weights = None if weights is None else weights.copy()
         rows = Observations(steps, covariates, y.copy(), weights)
-        self._trend = self._fit_trend(rows, axis)
+        trend = self._fit_trend(rows, axis)
+        self.coef_, self.coef_std_ = trend.coefficients
+        self._trend = trend
         return self
 
     def _check_target(self, y: Any, sample_weight: Any, n_rows: int) -> tuple[Array, Array | None]:
@@ -448,7 +450,6 @@ class TrendRegressor(TimeRegressor):
     def _describe(self, trend: FittedTrend) -> None:
         """Set the fitted attributes that cost no further sweep."""
         self.sigma_ = trend.sigma()
-        self.coef_, self.coef_std_ = trend.coefficients
 
     def _fit_trend(self, rows: Observations, axis: TimeAxis) -> FittedTrend:
         fit = self._fit(rows, axis)

@@ -195,7 +195,7 @@ class RateTrend(FittedTrend):
 
 
 def check_rate_options(
-    family: Family, selection: Selection, order: int | str, drift: bool, noise_ar: bool
+    family: Family, selection: Selection, *, order: int | str, drift: bool, noise_ar: bool
 ) -> None:
     option = f"family={family.name!r}"
     refuse_together(option, robust=selection.robust, drift=drift, noise_ar=noise_ar)

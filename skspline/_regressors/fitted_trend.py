@@ -111,10 +111,6 @@ class FittedTrend(Trend):
     def last_states(self) -> tuple[LastState, ...]:
         return tuple(map(LastState.of, self.mixture.parts))
 
-    @cached_property
-    def _last_observed(self) -> float:
-        return float(self.rows.steps[self.seen].max())
-
     # Updates.
 
     def updated(self, new: Observations) -> "FittedTrend":
@@ -135,8 +131,8 @@ class FittedTrend(Trend):
         trend.last_states = tuple(
             each.updated(new.steps, design, new.y) for each in self.last_states
         )
-        trend._last_observed = float(new.steps[-1])
-        trend.last_row = max(self.last_row, trend._last_observed)
+        trend.last_observed = float(new.steps[-1])
+        trend.last_row = max(self.last_row, trend.last_observed)
         return trend
 
     # Questions about any times.
@@ -256,7 +252,7 @@ class FittedTrend(Trend):
         return Moments(moments.mean, moments.spread + variance * shared)
 
     def _is_forecast(self, query: Query) -> bool:
-        if query.covariates is None or query.times.min() <= self._last_observed:
+        if query.covariates is None or query.times.min() <= self.last_observed:
             return False
         return self.last_states[0].reaches(query.times)
 
@@ -321,7 +317,7 @@ class FittedTrend(Trend):
 
     def _review_season(self, query: Query) -> None:
         latest = query.times.max()
-        if latest < self._last_observed + 1 or latest <= self.last_row:
+        if latest < self.last_observed + 1 or latest <= self.last_row:
             return
         if self.missed_period is not None:
             warn_of_missed_season(self.missed_period)

@@ -1,8 +1,7 @@
-"""The rows of one series, in steps.
+"""The rows of a series, the models that pose a regression on them, and what a fit settles.
 
-The models of a series, apart from its data: a few numbers that pose a regression on any rows.
-
-What fitting settles about a series, and what follows from that on any of its rows.
+A model is a few numbers, and holds no data. So the same `Parameters` serve the fitted rows, those
+of an update and those of a stored file, and all else is worked out from them anew.
 """
 
 from abc import ABC, abstractmethod
@@ -28,6 +27,8 @@ from .._time.grids import distinct_knots, place_knots
 from .._time.seasons import Seasons
 from .._typing import Array, Index, Mask
 from .box_cox import BoxCox
+
+BOUNDARIES = {"natural": natural_spline, "min_norm": min_norm_spline}
 
 
 class Observations(NamedTuple):
@@ -70,9 +71,6 @@ def join(batches: tuple[Observations, ...]) -> Observations:
     latest = np.zeros(len(distinct), np.intp)
     np.maximum.at(latest, time, batch)
     return Observations(steps, covariates, y, weights).take(batch == latest[time])
-
-
-BOUNDARIES = {"natural": natural_spline, "min_norm": min_norm_spline}
 
 
 @dataclass(frozen=True)
@@ -217,7 +215,7 @@ class SplineModel(Model):
         return super().from_state(state | {"seasons": seasons})
 
 
-def model_from_state(state: dict[str, Any]) -> Model:
+def _model_from_state(state: dict[str, Any]) -> Model:
     kinds = {each.kind: each for each in (WhittakerModel, HPModel, SplineModel)}
     return kinds[state["kind"]].from_state(state)
 
@@ -284,7 +282,7 @@ class Parameters(NamedTuple):
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Parameters":
         parts = (
-            WeightedModel(**each | {"model": model_from_state(each["model"])})
+            WeightedModel(**each | {"model": _model_from_state(each["model"])})
             for each in state["parts"]
         )
         transform = None if state["transform"] is None else BoxCox(state["transform"])

@@ -17,7 +17,7 @@ from .._typing import Array
 from .._warnings import warn
 from .models import Observations, WhittakerModel
 
-MAX_NOISE_AR = 24
+_MAX_NOISE_AR = 24
 # The noise is searched by the inverse tanh of its partial autocorrelations.
 _BOUNDS = (-3.0, 3.0)
 # The trend and the noise compete for the slow waves, so the first few orders also start afresh.
@@ -31,7 +31,7 @@ _ROWS_FOR_A_LAG = 8  # that "auto" tries
 def check_noise_ar(noise_ar: Any) -> int | str:
     if isinstance(noise_ar, str):
         return check_choice(noise_ar, "noise_ar", ("auto",))
-    return check_integer(noise_ar, "noise_ar", 0, MAX_NOISE_AR)
+    return check_integer(noise_ar, "noise_ar", 0, _MAX_NOISE_AR)
 
 
 def times_needed(n_lags: int | str) -> int:

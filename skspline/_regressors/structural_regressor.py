@@ -205,11 +205,9 @@ class StructuralRegressor(TimeRegressor):
         components = tuple(old._replace(params=new.params) for old, new in zip(given, found))
         coef_vars = found[-1].params if len(rows.covariates) else {}
         estimated = estimated_names(components_of(model), self.fixed)
-        trend = StructuralTrend(axis, rows, components, names, estimated, coef_vars)
         self.params_ = fit.params
         self.converged_ = fit.converged
-        self.coef_, self.coef_std_ = trend.coefficients
-        return trend
+        return StructuralTrend(axis, rows, components, names, estimated, coef_vars)
 
     @property
     def result_(self) -> StructuralFit:

@@ -52,6 +52,10 @@ class Trend(ABC):
         """Its step, whether it is observed or not."""
         return max(float(each.steps.max()) for each in self.batches)
 
+    @cached_property
+    def last_observed(self) -> float:
+        return float(self.rows.steps[self.seen].max())
+
     # What each kind of fit answers in its own way.
 
     @abstractmethod

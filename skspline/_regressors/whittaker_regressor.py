@@ -193,9 +193,9 @@ class WhittakerRegressor(TrendRegressor):
     def _fit_trend(self, rows: Observations, axis: TimeAxis) -> FittedTrend:
         if (family := self._count_family()) is None:
             return super()._fit_trend(rows, axis)
-        selection = Selection(self.lam, self.smoothness, self.robust).check(CRITERIA)
-        has_lags = bool(check_noise_ar(self.noise_ar))
-        check_rate_options(family, selection, self.order, check_flag(self.drift, "drift"), has_lags)
+        selection = self._selection()
+        has_lags, drift = bool(check_noise_ar(self.noise_ar)), check_flag(self.drift, "drift")
+        check_rate_options(family, selection, order=self.order, drift=drift, noise_ar=has_lags)
         data = rows.take(rows.seen)
         model = self._model(data, axis.gridded)
         self._require_times(data.steps, model.order + 1)
@@ -204,7 +204,7 @@ class WhittakerRegressor(TrendRegressor):
         return self._adopt(*fit_rates(family, model, selection, rows, axis, self._signs(rows)))
 
     def _fit(self, rows: Observations, axis: TimeAxis) -> TrendFit:
-        selection = Selection(self.lam, self.smoothness, self.robust).check(CRITERIA)
+        selection = self._selection()
         n_lags = check_noise_ar(self.noise_ar)
         signs = self._signs(rows)
         data = rows.take(rows.seen)
@@ -225,6 +225,9 @@ class WhittakerRegressor(TrendRegressor):
         parameters = Parameters.of([model], mixture, robust=selection.robust, signs=signs)
         return TrendFit(parameters, mixture, choice, factors)
 
+    def _selection(self) -> Selection:
+        return Selection(self.lam, smoothness=self.smoothness, robust=self.robust).check(CRITERIA)
+
     def _signs(self, rows: Observations) -> Signs | None:
         if (signs := check_shape(self.shape)) is not None:
             others = {"order='auto'": self.order == "auto", "covariates": len(rows.covariates)}
@@ -235,10 +238,10 @@ class WhittakerRegressor(TrendRegressor):
         drift = check_flag(self.drift, "drift")
         if isinstance(self.order, str):
             check_choice(self.order, "order", ("auto",))
-            model = WhittakerModel(_integration_order(data), drift, gridded=gridded)
+            model = WhittakerModel(_integration_order(data), drift=drift, gridded=gridded)
             return model if drift else _with_any_growth(model, data)
         order = check_integer(self.order, "order", 0, MAX_ORDER)
-        return WhittakerModel(order, drift, gridded=gridded)
+        return WhittakerModel(order, drift=drift, gridded=gridded)
 
     def _describe(self, trend: FittedTrend) -> None:
         super()._describe(trend)

@@ -67,8 +67,8 @@ class ComponentsDisplay(Display):
         """
         if not isinstance(fit, StructuralFit):
             raise TypeError(
-                f"A {type(fit).__name__} has no components. Pass what the fit of a sum of "
-                "builders returns, such as local_level().fit(y), or a regressor's result_."
+                f"A {type(fit).__name__} has no components with bands. Pass what the fit of a sum "
+                "of builders returns, such as local_level().fit(y), or a regressor's result_."
             )
         means, errors = fit.components(return_std=True)
         columns = {}

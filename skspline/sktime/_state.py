@@ -1,7 +1,4 @@
-"""The data that an sktime estimator has been given so far.
-
-Stored state for the sktime classes, whose base class keeps objects of its own in them.
-"""
+"""What an sktime estimator keeps between calls: the data so far, and sktime's own objects."""
 
 from typing import Any, NamedTuple
 

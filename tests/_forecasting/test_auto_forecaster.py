@@ -100,7 +100,7 @@ def test_filter_update_and_forecast_match_the_dense_twin(rng, n_covariates):
     times, rows, y, covariates = problem(rng, n_covariates, slice(20, None))
     gains = gains_after_first(FAMILY, rows.take(slice(16)))
     filtered = filter_series(gains, y[None, :16], covariates[:, :16])
-    evidence = weigh(filtered, n_covariates, 5.0)
+    likelihood = weigh(filtered, n_covariates, 5.0)
     wide = rows._replace(loadings=np.hstack([rows.loadings, covariates.T]))
     states = filtered.states.updated(FAMILY, wide.take(slice(16, 20)), y[None, 16:20])
     means, variances = states.forecast(FAMILY, wide.take(slice(20, None)))
@@ -111,7 +111,7 @@ def test_filter_update_and_forecast_match_the_dense_twin(rng, n_covariates):
         *_, squares, logdet = kriging(
             model, times[:16], rows.noise[:16], y[:16], covariates[:, :16]
         )
-        assert_allclose(evidence.variance[model], squares / (15 - n_covariates), rtol=1e-7)
+        assert_allclose(likelihood.variance[model], squares / (15 - n_covariates), rtol=1e-7)
         assert_allclose(filtered.logdet[model], logdet, rtol=1e-7)
 
 
