@@ -334,8 +334,7 @@ class TimeRegressor(Stored, Regressor, ABC):
     def forecast_sum(self, h: int, X: Any = None, coverage: float = 0.95) -> pd.Series:
         """Forecast the total over the next `h` steps, such as the demand in a lead time.
 
-        Under a `family` of counts it is the total of the underlying rates, and is refused if the
-        fit has a `shape`.
+        Under a `family` of counts it is the total of the underlying rates.
 
         Parameters
         ----------
@@ -379,6 +378,7 @@ class TimeRegressor(Stored, Regressor, ABC):
         """
         query, index = self._future(h, X)
         n_paths = check_integer(n_paths, "n_paths", 1, _MAX_SIMULATED // len(index))
+        self._trend.check_has_paths()
         joint = self._trend.predictive(query, joint=True)
         return pd.DataFrame(joint.draw(n_paths, random_generator(random_state)), index)
 

@@ -156,8 +156,7 @@ class RateTrend(FittedTrend):
         location, spread, *_ = self._normal(query, joint)
         if np.isin(self._steps_with_loose_bands, query.times).any():
             warn_of_loose_bands()
-        has_shape = self.parameters.signs is not None
-        return _RatePredictive(location, spread, transform=self._link, has_shape=has_shape)
+        return _RatePredictive(location, spread, transform=self._link)
 
     @cached_property
     def _steps_with_loose_bands(self) -> Array:

@@ -266,8 +266,14 @@ class FittedTrend(Trend):
             degrees_of_freedom=given.degrees_of_freedom,
             transform=given.transform,
             bias_adjust=given.bias_adjust,
-            has_shape=given.signs is not None,
         )
+
+    def check_has_paths(self) -> None:
+        if self.parameters.signs is not None:
+            raise ValueError(
+                "A fit with a shape has no random paths, as its model's paths would not keep the "
+                "shape. Use forecast_quantiles or forecast_sum, or fit without shape."
+            )
 
     def band(self, steps: Array) -> Predictive:
         return self._normal(Query(steps))

@@ -43,7 +43,6 @@ class Predictive(NamedTuple):
     degrees_of_freedom: float = np.inf
     transform: Transform | None = None
     bias_adjust: bool = False
-    has_shape: bool = False  # then `spread` is only a mean squared error
 
     def to_data_scale(self, values: Array) -> Array:
         return values if self.transform is None else self.transform.inverse(values)
@@ -69,12 +68,6 @@ class Predictive(NamedTuple):
 
     def draw(self, n_paths: int, random: np.random.Generator | np.random.RandomState) -> Array:
         """Paths (time, path) of a joint distribution."""
-        if self.has_shape:
-            raise ValueError(
-                "A fit with a shape has no random paths, as its model's paths would not keep the "
-                "shape. simulate needs them, and so does forecast_sum for counts. Use forecast or "
-                "forecast_quantiles, or fit without shape."
-            )
         shocks = random.standard_normal((len(self.location), n_paths))
         errors = dense.matmul(square_root(self.spread), shocks)
         if (dof := self.degrees_of_freedom) < np.inf:

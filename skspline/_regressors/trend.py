@@ -98,6 +98,9 @@ class Trend(ABC):
         """The distribution of new observations, each by itself or all together."""
         return self._normal(query, joint)
 
+    def check_has_paths(self) -> None:  # noqa: B027  (most fits have)
+        """Refuse if draws from the joint `predictive` are no paths that the series could take."""
+
     def band(self, steps: Array) -> Predictive:
         """The distribution of the trend itself, on the scale of the `history`."""
         return self.predictive(Query(steps))

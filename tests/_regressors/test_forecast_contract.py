@@ -350,15 +350,16 @@ def test_bad_questions_are_refused(name):
 
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
-def test_a_fit_with_a_shape_has_quantiles_and_components_but_no_paths(family):
+def test_a_fit_with_a_shape_has_all_but_paths(family):
     model = fit(WhittakerRegressor(30.0, family=family, shape="decreasing"))
     assert_allclose(model.forecast_quantiles(H, [0.5, 0.025, 0.975]), model.forecast(H))
     trend = model.components()["trend"]
     assert_allclose(trend, model.predict(TIMES[:N]))
     assert np.diff(trend).max() < 1e-9
-    for ask in [model.simulate] if family == "gaussian" else [model.simulate, model.forecast_sum]:
-        with pytest.raises(ValueError, match="with a shape has no random paths"):
-            ask(H)
+    with pytest.raises(ValueError, match="with a shape has no random paths"):
+        model.simulate(H)
+    limits = ["lower", "upper"]
+    assert_allclose(model.forecast_sum(1)[limits], model.forecast(1)[limits].iloc[0], rtol=0.03)
 
 
 def test_the_total_with_a_shape_has_the_error_of_the_free_fit_widened_by_their_gap():
