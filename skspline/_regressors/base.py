@@ -249,7 +249,7 @@ class TimeRegressor(Stored, Regressor, ABC):
         """The next `h` steps after the last row with their covariates, and their times."""
         trend = fitted_trend_of(self)
         steps, index = trend.axis.after(trend.last_row, check_integer(h, "h", 1, MAX_HORIZON))
-        covariates = self._future_covariates(from_xarray(X), steps, index)
+        covariates = self._future_covariates(X, steps, index)
         trend.review_covariates(covariates, self.coef_std_)
         return Query(steps, covariates), index
 
@@ -261,6 +261,7 @@ class TimeRegressor(Stored, Regressor, ABC):
             raise ValueError(
                 f"The model has {k} covariates, so X must be {'their next values' if k else None}."
             )
+        X = from_xarray(X)
         table = check_table(as_column(X) if k == 1 else X)
         if self._time_position is not None and table.shape == (h, k + 1):
             query = self._query_table(table)

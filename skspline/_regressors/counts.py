@@ -153,7 +153,7 @@ class RateTrend(FittedTrend):
         return blend(posterior.shares, [posterior.moments(signal, spread)])
 
     def predictive(self, query: Query, joint: bool = False) -> Predictive:
-        location, spread, *_ = self._normal(query, joint)
+        location, spread = self._mean_and_spread(query, joint)
         if np.isin(self._steps_with_loose_bands, query.times).any():
             warn_of_loose_bands()
         return _RatePredictive(location, spread, transform=self._link)

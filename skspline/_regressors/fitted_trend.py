@@ -259,13 +259,9 @@ class FittedTrend(Trend):
     def predictive(self, query: Query, joint: bool = False) -> Predictive:
         self._review_season(query)
         given = self.parameters
-        location, spread, *_ = self._normal(query, joint)
+        location, spread = self._mean_and_spread(query, joint)
         return Predictive(
-            location,
-            spread,
-            degrees_of_freedom=given.degrees_of_freedom,
-            transform=given.transform,
-            bias_adjust=given.bias_adjust,
+            location, spread, given.degrees_of_freedom, given.transform, given.bias_adjust
         )
 
     def check_has_paths(self) -> None:
@@ -276,7 +272,7 @@ class FittedTrend(Trend):
             )
 
     def band(self, steps: Array) -> Predictive:
-        return self._normal(Query(steps))
+        return Predictive(*self._mean_and_spread(Query(steps)))
 
     def predict(self, query: Query) -> Array:
         if self.parameters.bias_adjust:

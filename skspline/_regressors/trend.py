@@ -89,14 +89,14 @@ class Trend(ABC):
         """From the scale on which `rows` hold y."""
         return values
 
-    def _normal(self, query: Query, joint: bool = False) -> Predictive:
+    def _mean_and_spread(self, query: Query, joint: bool = False) -> tuple[Array, Array]:
         mean, spread = self.moments(query, "covariance" if joint else "variance")
         assert spread is not None
-        return Predictive(mean, spread)
+        return mean, spread
 
     def predictive(self, query: Query, joint: bool = False) -> Predictive:
         """The distribution of new observations, each by itself or all together."""
-        return self._normal(query, joint)
+        return Predictive(*self._mean_and_spread(query, joint))
 
     def check_has_paths(self) -> None:  # noqa: B027  (most fits have)
         """Refuse if draws from the joint `predictive` are no paths that the series could take."""
