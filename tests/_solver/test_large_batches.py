@@ -89,16 +89,8 @@ def test_float32_cube_is_not_copied_and_keeps_its_lonely_points(rng):
         whittaker_smooth(cube, 10, axis=0)
 
 
-@pytest.mark.parametrize("lam", [1e-6, 1600.0])
-def test_tiled_windows_against_80_digits(rng, lam):
-    y = walks(rng, 12_011)
-    found = np.full(len(y), np.nan)
-    assert fast_paths._in_tiled_windows(y, lam, 2, found)
-    assert relative_error(found, whittaker_80_digits(y, np.ones(len(y)), lam, 2)) < TOLERANCE
-
-
 def test_very_long_series_agrees_with_the_plain_sweep(rng):
-    """Too stiff a curve has no windows, and a strided series no tiles."""
+    """Too stiff a curve has no windows. A strided series is cut into them where it lies."""
     y = walks(rng, 1_100_001)
     for data, lam in [(y, 1.0), (y, 1600.0), (y, 1e11), (y, 1e20), (y[::2], 1600.0)]:
         prior = Differences(np.arange(float(len(data))), 2)

@@ -50,7 +50,6 @@ _ENOUGH_SHORT_SERIES = WIDTH // 2  # to be worth a set of lanes
 _ENOUGH_LONG_SERIES = 4 * WIDTH  # for whole series in lanes to beat windows
 _LONGEST_IN_TILES = 2**14  # past this length, the tape of their many lanes is too large
 _WORTH_TILES = 2**18  # values in a batch, from which it gets a kernel for its type and layout
-_VERY_LONG = 2**16  # the same for the windows of one series
 
 _DENSITY_SAMPLES = 997  # points from which the mean weight is judged
 _LEAST_DENSITY = 1e-100  # if all of them are holes
@@ -125,41 +124,10 @@ def _in_tiles(
     n, form = y.shape[1], tiling(y)
     if complete:
         tape = aligned_tape(n * LANES)
-        constant_gain_tiles(d, form)(y, lam, _gain_table(n, lam, d), tape, 0, out)
+        constant_gain_tiles(d, form)(y, lam, _gain_table(n, lam, d), tape, out)
     else:
         tape = aligned_tape(n * LANES * (d + 1))
         general_tiles(d, form)(y, UNIT_WEIGHTS if weights is None else weights, lam, tape, out)
-
-
-def _in_tiled_windows(y: Array, lam: float, d: int, out: Array) -> bool:
-    """Smooth a complete series as windows, each of which writes its `hop` straight into `out`.
-
-    Return False if the layout or the smoother's memory does not allow it.
-    """
-    n, margin = len(y), int(memory(lam, d))
-    good_hop = max(_GOOD_HOP * margin, _GOOD_HOP_STEPS)
-    n_windows = LANES * max(n // (LANES * good_hop), 1)
-    hop = (n - 2 * margin) // n_windows
-    hop -= 1 - hop % 2  # odd, or the windows might all compete for one set of the cache
-    if hop < _SHORTEST_HOP * margin or margin > _LONGEST_MEMORY:
-        return False
-    length, end = hop + 2 * margin, margin + n_windows * hop
-    windows = sliding_window_view(y, length)[::hop][:n_windows]
-    middles = out[margin:end].reshape(n_windows, hop)
-    form = tiling(windows)
-    if form is None or form != tiling(middles):
-        return False
-    table, tape = _gain_table(length, lam, d), aligned_tape(length * LANES)
-    constant_gain_tiles(d, form)(windows, lam, table, tape, margin, middles)
-
-    # What is left at both ends, as two more windows.
-    left_over = n - end
-    reach = left_over + margin
-    ends = np.empty((2, reach))
-    _general(reach, lam, d, width=1)(np.array([y[:reach], y[-reach:]]), None, ends)
-    out[:margin] = ends[0, :margin]
-    out[end:] = ends[1, margin:]
-    return True
 
 
 class _Windows(NamedTuple):
@@ -257,8 +225,6 @@ def smooth_into(
         _general(n, lam, d, width=1)(y, weights, out)
     else:
         for row in range(n_series):
-            if complete and n >= _VERY_LONG and _in_tiled_windows(y[row], lam, d, out[row]):
-                continue
             own = None if weights is None else weights[row]
             if not _in_windows(y[row], own, lam, d, complete, out[row]):
                 sweep = _general(n, lam, d, width=1)

@@ -69,15 +69,14 @@ def _starts_tile(t: Any, n: Any) -> Any:
 
 @cache
 def constant_gain_tiles(d: int, form: Tiling) -> Kernel:
-    """`constant_gain_kernel`. `out` has the times from `skip` on, as many as it has room for."""
+    """`constant_gain_kernel`, in tiles."""
     data, result = form.types()
     time_first = int(form.time_first)
-    types = (data, numba.float64, writes(3, "C"), writes(1, "C"), numba.intp, result)
+    types = (data, numba.float64, writes(3, "C"), writes(1, "C"), result)
 
     @kernel(*types, variant=(d, *form))
-    def smooth_complete(y: Any, lam: Any, table: Any, tape: Any, skip: Any, out: Any) -> None:
+    def smooth_complete(y: Any, lam: Any, table: Any, tape: Any, out: Any) -> None:
         n_series, n = y.shape
-        n_kept = out.shape[1]
         U1 = registers(1, d, d)
         p1 = registers(1, d, 1)
         h1 = registers(1, d, 1)
@@ -113,11 +112,11 @@ def constant_gain_tiles(d: int, form: Tiling) -> Kernel:
                 record(tape, t, rotate(z, R))
                 z[d - 1] = R[0, KEEP] * z[d - 1] + R[0, TAKE] * value
             solve_state(U, p, z, x)
-            for t in range(n - 1, skip - 1, -1):
+            for t in range(n - 1, -1, -1):
                 pull = replay(tape, t, jobs)
                 record(tape, t, x[d - 1])
-                if t - skip < n_kept and _starts_tile(t - skip, n_kept):
-                    write_tile(out, (first, t - skip), tape, t, 1, LANES, time_first)
+                if _starts_tile(t, n):
+                    write_tile(out, (first, t), tape, t, 1, LANES, time_first)
                 if time_first:
                     prefetch(out, (first + _AHEAD, t), LANES)
                 if t < len(table):
