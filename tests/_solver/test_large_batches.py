@@ -39,24 +39,24 @@ def tiled(monkeypatch):
     return taken
 
 
-@pytest.mark.parametrize(("order", "axis", "complete"), [(2, 1, True), (6, 0, True), (3, 0, False)])
-def test_tiles_against_80_digits(rng, tiled, order, axis, complete):
+@pytest.mark.parametrize(("order", "complete"), [(2, True), (6, True), (3, False)])
+def test_tiles_against_80_digits(rng, tiled, order, complete):
     Y, weights = walks(rng, 19, 403), np.ones(403)
     if not complete:
         weights = rng.uniform(0.1, 10, 403)
         weights[:20] = 0
         Y[:, 100:220] = Y[:, -15:] = np.nan
-    data = Y if axis else Y.T.copy()
+    data = Y.T.copy()
     for lam in LAMS:
         found = whittaker_smooth(
-            data, lam, order=order, axis=axis, weights=None if complete else weights
+            data, lam, order=order, axis=0, weights=None if complete else weights
         )
         exact = whittaker_80_digits(Y[-1], weights * ~np.isnan(Y[-1]), lam, order)
-        assert relative_error(np.moveaxis(found, axis, 1)[-1], exact) < TOLERANCE, lam
+        assert relative_error(found[:, -1], exact) < TOLERANCE, lam
     assert len(tiled) == len(LAMS)
 
 
-@pytest.mark.parametrize(("axis", "holes"), [(0, False), (0, True), (1, True)])
+@pytest.mark.parametrize(("axis", "holes"), [(0, False), (0, True), (1, False), (1, True)])
 def test_float32_is_rounded_only_once(rng, tiled, axis, holes):
     """Also where neither the series nor the times fill whole tiles, and on two threads."""
     for n_series, n, n_jobs in [(16, 64, 1), (131, 8, 1), (117, 9, 1), (37, 103, 2)]:

@@ -1,7 +1,9 @@
-"""Smoothers of large batches on a grid, compiled for the type and the layout of the user's array.
+"""Smoothers of large batches on a grid that are float32, or are stored with time first.
 
-They do the arithmetic of `difference_kernels`, in float64, but move whole tiles in and out. The
-first slot of each time on the tape holds the observation, then the pull, and at last the level.
+They do the arithmetic of `difference_kernels`, in float64, but move whole tiles in and out, so the
+user's array is neither converted nor transposed. Rows of float64 need neither, and gain too little.
+
+The first slot of each time on the tape holds the observation, then the pull, and at last the level.
 A last block that would not be full starts earlier instead, and does some series again.
 """
 
@@ -46,12 +48,13 @@ class Tiling(NamedTuple):
 
 
 def tiling(array: np.ndarray) -> Tiling | None:
-    """None if these kernels can't take the array."""
+    """None if these kernels can't take the array, or if it is rows of float64."""
     n_series, n = array.shape
     is_float = array.dtype in (np.float32, np.float64) and array.flags.aligned
     if not is_float or n_series < LANES or n < TILE or array.itemsize not in array.strides:
         return None
-    return Tiling(8 * array.itemsize, array.strides[1] != array.itemsize)
+    form = Tiling(8 * array.itemsize, time_first=array.strides[1] != array.itemsize)
+    return form if form.time_first or form.bits == 32 else None
 
 
 def aligned_tape(size: int) -> Array:
