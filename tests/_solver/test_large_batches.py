@@ -11,7 +11,6 @@ from skspline._smoothing import batch
 from skspline._solver.criteria.table import choose
 from skspline._solver.fitting import likelihood
 from skspline._solver.fitting.likelihood import Problem
-from skspline._solver.priors import differences
 from skspline._solver.priors.differences import Differences
 from skspline._solver.sweeps import fast_paths
 from skspline._solver.sweeps.jobs import Jobs
@@ -98,9 +97,8 @@ def test_very_long_series_agrees_with_the_plain_sweep(rng):
         assert relative_error(whittaker_smooth(data, lam), plain) < TOLERANCE, lam
 
 
-def test_likelihood_of_one_long_series(rng, monkeypatch):
+def test_likelihood_of_one_long_series(rng):
     """Explicit weights of 1 take the plain sweep."""
-    monkeypatch.setattr(differences, "_VERY_LONG", 0)
     y, prior = walks(rng, 1, 5000), Differences(np.arange(5000.0), 2)
     for lams in (np.array(LAMS), np.array(LAMS[:3])):
         series = np.zeros(len(lams), np.intp)

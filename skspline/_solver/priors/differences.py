@@ -32,7 +32,6 @@ from ..sweeps.criterion_kernels import (
     Misfit,
     left_out_kernel,
     left_out_slots,
-    long_series_kernel,
     misfit_kernel,
 )
 from ..sweeps.difference_kernels import (
@@ -49,8 +48,8 @@ from ..sweeps.jobs import Jobs
 from .base import Ahead, Lam, Probe, SweptPrior, are_whole_steps
 from .interpolation import Interpolator, blended_stencil, spline_stencil
 
-_LONG = 2000  # from this length on, a likelihood repays the work of planning its sweep
-_VERY_LONG = 2**16  # and from this one on, a search repays a kernel for its single series
+_LONG = 2000  # from this length on, a likelihood repays the work of finding when its gains settle
+_LONGEST_LEFT_OUT = 2**16  # past this length, the tape of `left_out_kernel` is too large
 _NEVER_SETTLED = np.empty(0, np.intp)
 _OUTER_REACH = 1  # of the local interpolant that continues a spline past its knots
 
@@ -121,21 +120,15 @@ class Differences(SweptPrior):
         n_jobs, n = len(jobs.lams), jobs.y.shape[1]
         width = jobs.width(scratch=output != NOTHING)
         settled = _NEVER_SETTLED
-        if output == NOTHING and n >= _LONG:
-            if n_jobs >= 2 * WIDTH:
-                width *= 2  # enough work to hide the divisions' latency
-            if jobs.complete and not self.uneven:
-                each = np.minimum(settling_time(jobs.lams, d), n)
-                latest_in_block = np.maximum.reduceat(each, range(0, n_jobs, width))
-                settled = latest_in_block.repeat(width)
+        if output == NOTHING and n >= _LONG and jobs.complete and not self.uneven:
+            each = np.minimum(settling_time(jobs.lams, d), n)
+            latest_in_block = np.maximum.reduceat(each, range(0, n_jobs, width))
+            settled = latest_in_block.repeat(width)
         channels = np.empty((n_jobs, d if output == FILTERED_STATE else output, n))
         summary = empty_summary(n_jobs, d)
-        if n >= _VERY_LONG and len(settled) and len(jobs.y) == 1 and width > 1:
-            long_series_kernel(d, width)(jobs.y[0], jobs.lams, settled, summary)
-        else:
-            spacing, times = self._spacing_and_times()
-            run = forward_kernel(d, width, spacing)
-            run(*jobs.arguments(), times, settled, output, channels, summary)
+        spacing, times = self._spacing_and_times()
+        run = forward_kernel(d, width, spacing)
+        run(*jobs.arguments(), times, settled, output, channels, summary)
         return Forward(Summary.unpack(summary), channels)
 
     def misfit(self, jobs: Jobs) -> Misfit | None:
@@ -148,7 +141,7 @@ class Differences(SweptPrior):
 
     def left_out(self, jobs: Jobs) -> tuple[Array, Array] | None:
         n = jobs.y.shape[1]
-        if self.order == 0 or n > _VERY_LONG:  # whose tape would be too large
+        if self.order == 0 or n > _LONGEST_LEFT_OUT:
             return None
         rss, press = np.empty((2, len(jobs.lams)))
         tape = np.empty(n * WIDTH * left_out_slots(self.order))

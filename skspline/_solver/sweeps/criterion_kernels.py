@@ -8,7 +8,6 @@ Only large searches use them. Small ones make do with the kernels that they need
 from functools import cache
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from ..._threads import map_in_threads
@@ -34,14 +33,10 @@ from .information import (
     N_SUMS,
     RSS,
     invert_equations,
-    multiply_determinant,
     observation,
     observe,
-    raise_determinant,
     reciprocal,
     solve_state,
-    summarise,
-    weigh,
 )
 from .jobs import JOB_TYPES, UNIT_WEIGHTS, Jobs
 
@@ -311,41 +306,3 @@ def left_out_kernel(d: int, spacing: int) -> Kernel:
             scatter(press, jobs, (), prediction[0])
 
     return left_out
-
-
-@cache
-def long_series_kernel(d: int, width: int) -> Kernel:
-    """The likelihood of `forward_kernel`, where all jobs share one complete series on a grid."""
-
-    @kernel(reads(1), reads(1), reads(1, dtype=numba.intp), writes(3), variant=(d, width))
-    def long_series(y: Any, lams: Any, settled: Any, summary: Any) -> None:
-        n = len(y)
-        for first in range(0, len(lams), width):
-            jobs = block(first, len(lams), width)
-            q = 1.0 / gather(lams, jobs, ())
-            U = registers(width, d, d)
-            p = registers(width, d, 1)
-            z = registers(width, d, 1)
-            R = registers(width, d, R_COLUMNS)
-            G = registers(width, d, 1)
-            h = registers(width, d, 1)
-            sums = registers(width, N_SUMS, 1)
-            squares = registers(width, 1, 1)
-            stop = settled[first]
-            unit_steps(h)
-            for t in range(stop):
-                multiply_determinant(sums, advance(U, p, h, q, R, G))
-                rotate(z, R)
-                observe(p, z, y[t], 1.0, sums)
-            if stop < n:
-                raise_determinant(sums, advance(U, p, h, q, R, G), n - stop)
-                keep, take = weigh(p, 1.0)
-                for t in range(stop, n):
-                    rotate(z, R)
-                    error = y[t] - z[d - 1]
-                    z[d - 1] = keep * z[d - 1] + take * y[t]
-                    squares[0] += error * error
-                sums[RSS] += keep * squares[0]
-            summarise(U, p, z, sums, summary, jobs)
-
-    return long_series
