@@ -1,9 +1,8 @@
 """Series, their weights and a prior: the likelihood and the fit at any lam."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -216,24 +215,12 @@ class Problem:
         """For each series, the lam below which it is interpolated and above which it is rigid."""
         order, knots = self.prior.order, self.prior.knots
         facts = self.survey if self.index is None else survey(self.pooled.y, self.pooled.weights)
-        if len(facts.weight) == 1 and knots.ndim == 1:  # arrays of one number are slow
-            count, weight, _, first, last = (each.item() for each in facts)
-            span = knots[int(last)] - knots[int(first)] + 1
-            lower, upper = _lam_range(order, span, weight, count, max)
-            return np.array([lower]), np.array([upper])
         rows = np.arange(len(knots)) if self.has_own_knots else ...
         span = knots[rows, facts.last.astype(int)] - knots[rows, facts.first.astype(int)] + 1
-        return _lam_range(order, span, facts.weight, facts.n_observed, np.maximum)
-
-
-def _lam_range(
-    order: int, span: Any, weight: Any, count: Any, larger: Callable[[Any, Any], Any]
-) -> tuple[Any, Any]:
-    """From the span, total weight and number of the observations, as numbers or as arrays."""
-    span = larger(span, 4)
-    weight = larger(weight, 1e-100)
-    # The penalty's eigenvalues run from about (pi / span)**(2 order) up to 4**order. The margins
-    # put the stiffest wave all in the fit at one end, and the slackest all out of it.
-    lower = 1e-5 / 4**order * weight / larger(count, 1)
-    upper = 1e4 * (span / np.pi) ** (2 * order) * weight / span
-    return lower, larger(upper, 1e8 * lower)
+        span = np.maximum(span, 4)
+        weight = np.maximum(facts.weight, 1e-100)
+        # The penalty's eigenvalues run from about (pi / span)**(2 order) up to 4**order. The
+        # margins put the stiffest wave all in the fit at one end, and the slackest all out of it.
+        lower = 1e-5 / 4**order * weight / np.maximum(facts.n_observed, 1)
+        upper = 1e4 * (span / np.pi) ** (2 * order) * weight / span
+        return lower, np.maximum(upper, 1e8 * lower)

@@ -7,14 +7,11 @@ from typing import Self
 import numpy as np
 
 from ..._typing import Array
-from ..jit.lanes import WIDTH
 from ..kalman.filter_kernel import System
 from ..lam_limits import finite_lam
 from ..sweeps.channels import (
     LEVEL_ONLY,
-    LOGDET_COLUMN,
     NOTHING,
-    RSS_COLUMN,
     WITH_DERIVATIVES,
     WITH_VARIANCE,
     Backward,
@@ -24,13 +21,11 @@ from ..sweeps.channels import (
 )
 from ..sweeps.jobs import Jobs
 from ..sweeps.spline_kernels import FORWARD, MEANS, TAPE_SLOTS, VARIANCES, Start, spline_kernel
-from .base import Ahead, Lam, LikelihoodByLam, Probe, SweptPrior
+from .base import Ahead, Lam, Probe, SweptPrior
 
 # x - tanh(x) = x**3 * (1 / 3 - x**2 * P(x**2)). These are P's coefficients, the highest first.
 _TANH_SERIES = (21844 / 6081075, -1382 / 155925, 62 / 2835, -17 / 315, 2 / 15)
 _SERIES_BELOW = 0.1  # where the plain difference would cancel
-_NO_TAPE = np.empty(0)
-_NO_CHANNELS = np.empty((0, 0, 0))
 
 
 def _excess_over_tanh(x: Array, tanh: Array) -> Array:
@@ -133,21 +128,6 @@ class Spline(SweptPrior):
         elif self.decay:
             summary.logdet[:] -= np.log(2 * self.decay * self.clamp(jobs.lams))
         return Forward(summary, channels)
-
-    def likelihood_by_lam(self, jobs: Jobs) -> LikelihoodByLam:
-        """For a short series the sweep costs less than setting it up, so that is done once."""
-        if self.decay or self.start_precisions:
-            return super().likelihood_by_lam(jobs)
-        y, weights, _, _ = jobs.arguments()
-        others = (self._steps, self._start, NOTHING, _NO_TAPE, _NO_CHANNELS)
-        run = spline_kernel(WIDTH, FORWARD)
-
-        def likelihood(lams: Array) -> tuple[Array, Array]:
-            summary = empty_summary(len(lams), self.order)
-            run(y, weights, np.zeros(len(lams), np.intp), lams, *others, summary)
-            return summary[:, -1, RSS_COLUMN], summary[:, -1, LOGDET_COLUMN]
-
-        return likelihood
 
     def _backward(self, jobs: Jobs, variance: bool, derivatives: bool = False) -> Backward:
         depth, n_channels = (VARIANCES, WITH_VARIANCE) if variance else (MEANS, LEVEL_ONLY)

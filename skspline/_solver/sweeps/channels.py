@@ -16,7 +16,6 @@ from ..._typing import Array
 
 Z_COLUMN, P_COLUMN = range(2)  # counted from column d
 RSS_COLUMN, LOGDET_COLUMN = range(2)
-_INVERSE_SIGNS = np.array([[1.0, -1.0], [0.0, 1.0]])  # for a unit triangular matrix of two rows
 
 
 def empty_summary(n_jobs: int, d: int) -> Array:
@@ -37,8 +36,7 @@ class Summary(NamedTuple):
     def last_state(self) -> tuple[Array, Array]:
         """Mean and covariance of the last state."""
         d = self.equations.shape[1]
-        U = self.equations[:, :, :d]
-        S = U * _INVERSE_SIGNS if d == 2 else np.linalg.inv(U)
+        S = np.linalg.inv(self.equations[:, :, :d])
         z = self.equations[:, :, d + Z_COLUMN, None]
         p = self.equations[:, None, :, d + P_COLUMN]
         return (S @ z)[:, :, 0], (S / p) @ S.mT
