@@ -17,13 +17,10 @@ from ..jit.duals import dual, dual_registers, value_and_slope
 from ..jit.interpreter import InPython
 from ..jit.lanes import WIDTH, block, gather, if_greater, lookup, record, registers, replay, scatter
 from .difference_kernels import (
-    OWN_TIMES,
+    MEASURES,
     R_COLUMNS,
-    SHARED_TIMES,
     SHOCK_SPREAD,
     advance,
-    measure,
-    measure_each,
     retreat,
     retreat_covariance,
     rotate,
@@ -198,6 +195,7 @@ def misfit_kernel(d: int, spacing: int) -> Kernel:
     and the misfit is g plus its slope. The slope of `Summary.logdet` is the trace of the smoother,
     less d.
     """
+    measure = MEASURES[spacing]
 
     @kernel(*JOB_TYPES, reads(2), writes(2), variant=(d, spacing))
     def misfit(y: Any, weights: Any, series: Any, lams: Any, times: Any, out: Any) -> None:
@@ -215,10 +213,7 @@ def misfit_kernel(d: int, spacing: int) -> Kernel:
             trace = registers(WIDTH, 1, 1)
             unit_steps(h)
             for t in range(y.shape[1]):
-                if spacing == SHARED_TIMES:
-                    measure(h, times, t)
-                elif spacing == OWN_TIMES:
-                    measure_each(h, times, rows, t)
+                measure(h, times, rows, t)
                 factor, slope = value_and_slope(advance(U, p, h, dual(q, q), R, G))
                 trace[0] += slope * (1.0 / factor)  # `advance` has done this division
                 rotate(z, R)
@@ -246,6 +241,7 @@ def left_out_kernel(d: int, spacing: int) -> Kernel:
     wide = d + 1  # columns of S: the state's, and one for a shock
     stride = left_out_slots(d)
     pull_slot, variance_slot, value_slot, weight_slot = range(d, stride)
+    measure = MEASURES[spacing]
 
     @kernel(*JOB_TYPES, reads(2), writes(1, "C"), writes(1), writes(1), variant=(d, spacing))
     def left_out(
@@ -265,10 +261,7 @@ def left_out_kernel(d: int, spacing: int) -> Kernel:
             unused_sums = registers(WIDTH, N_SUMS, 1)
             unit_steps(h)
             for t in range(n):
-                if spacing == SHARED_TIMES:
-                    measure(h, times, t)
-                elif spacing == OWN_TIMES:
-                    measure_each(h, times, rows, t)
+                measure(h, times, rows, t)
                 advance(U, p, h, q, R, G)
                 for i in range(d):
                     record(tape, t * stride + i, G[i])
@@ -294,10 +287,7 @@ def left_out_kernel(d: int, spacing: int) -> Kernel:
                 slack = if_greater(slack, LEAST_SLACK, slack, LEAST_SLACK)
                 fit[0] += square
                 prediction[0] += square / (slack * slack)
-                if spacing == SHARED_TIMES:
-                    measure(h, times, t)
-                elif spacing == OWN_TIMES:
-                    measure_each(h, times, rows, t)
+                measure(h, times, rows, t)
                 for i in range(d):
                     G[i] = replay(tape, t * stride + i, jobs)
                 retreat(x, 0, h, G, replay(tape, t * stride + pull_slot, jobs))

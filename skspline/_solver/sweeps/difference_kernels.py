@@ -47,9 +47,25 @@ KEEP, TAKE, PIVOT, BELOW = range(R_COLUMNS)
 SHOCK_SHARE, SHOCK_SPREAD = PIVOT, BELOW
 
 
+# The `spacing` of a kernel: its `times` are NO_TIMES, one row for all series, or a row for each.
+# Choosing at run time instead costs a smoother of shared times about a tenth of its speed.
+GRID, SHARED_TIMES, OWN_TIMES = range(3)
+NO_TIMES = np.empty((0, 0))
+
+
 @step
-def measure(h: Any, times: Any, t: Any) -> Any:
-    """Set h for the step from t - 1 to t. Times before the first are a unit apart."""
+def unit_steps(h: Any) -> Any:
+    for i in range(len(h)):
+        h[i] = 1.0
+
+
+@step
+def _measure_grid(h: Any, times: Any, rows: Any, t: Any) -> Any:
+    """h stays as `unit_steps` left it."""
+
+
+@step
+def _measure_shared(h: Any, times: Any, rows: Any, t: Any) -> Any:
     d = len(h)
     for i in range(d):
         k = d - i
@@ -58,14 +74,17 @@ def measure(h: Any, times: Any, t: Any) -> Any:
 
 
 @step
-def measure_each(h: Any, times: Any, rows: Any, t: Any) -> Any:
-    """`measure`, where each lane has its own row of times."""
+def _measure_own(h: Any, times: Any, rows: Any, t: Any) -> Any:
     d = len(h)
     latest = gather(times, rows, (t,))
     for i in range(d):
         k = d - i
         earlier = gather(times, rows, (max(t - k, 0),)) - max(k - t, 0)
         h[i] = (latest - earlier) / k
+
+
+# For each spacing, what sets h for the step from t - 1 to t. Times before the first are 1 apart.
+MEASURES = {GRID: _measure_grid, SHARED_TIMES: _measure_shared, OWN_TIMES: _measure_own}
 
 
 @step
@@ -139,20 +158,9 @@ def retreat_covariance(S: Any, v: Any, h: Any, G: Any, shock_variance: Any, spar
     triangularise(S, v, spare)
 
 
-# The `spacing` of a kernel: its `times` are NO_TIMES, one row for all series, or a row for each.
-# Choosing at run time instead costs a smoother of shared times about a tenth of its speed.
-GRID, SHARED_TIMES, OWN_TIMES = range(3)
-NO_TIMES = np.empty((0, 0))
-
 # A row of the table of `constant_gain_kernel` is a row of R, and then that element of G.
 _G_COLUMN = R_COLUMNS
 GAIN_COLUMNS = R_COLUMNS + 1
-
-
-@step
-def unit_steps(h: Any) -> Any:
-    for i in range(len(h)):
-        h[i] = 1.0
 
 
 @cache
@@ -163,6 +171,7 @@ def forward_kernel(d: int, width: int, spacing: int) -> Kernel:
     output. The jobs of a block share one such step.
     """
     types = (*JOB_TYPES, reads(2), reads(1, dtype=numba.intp), numba.intp, writes(3), writes(3))
+    measure = MEASURES[spacing]
 
     @kernel(*types, variant=(d, width, spacing))
     def forward(
@@ -192,10 +201,7 @@ def forward_kernel(d: int, width: int, spacing: int) -> Kernel:
             unit_steps(h)
             for t in range(stop):
                 if t:
-                    if spacing == SHARED_TIMES:
-                        measure(h, times, t)
-                    elif spacing == OWN_TIMES:
-                        measure_each(h, times, rows, t)
+                    measure(h, times, rows, t)
                     factor = advance(U, p, h, q, R, G)
                     multiply_determinant(sums, factor)
                     rotate(z, R)
@@ -253,6 +259,7 @@ def smoothing_kernel(d: int, width: int, spacing: int, variance: bool) -> Kernel
     variance_slot = d
     pull_slot = stride - 1
     chain = ChainLayout.of(d)
+    measure = MEASURES[spacing]
 
     @kernel(*JOB_TYPES, reads(2), writes(1, "C"), writes(3), variant=(d, width, spacing, variance))
     def smooth(
@@ -272,10 +279,7 @@ def smoothing_kernel(d: int, width: int, spacing: int, variance: bool) -> Kernel
             unused_sums = registers(width, N_SUMS, 1)
             unit_steps(h)
             for t in range(n):
-                if spacing == SHARED_TIMES:
-                    measure(h, times, t)
-                elif spacing == OWN_TIMES:
-                    measure_each(h, times, rows, t)
+                measure(h, times, rows, t)
                 advance(U, p, h, q, R, G)  # at t = 0 there is no information to move
                 if width > 1:
                     record(tape, t * stride + pull_slot, rotate(z, R))
@@ -300,10 +304,7 @@ def smoothing_kernel(d: int, width: int, spacing: int, variance: bool) -> Kernel
                 else:
                     pull = gather(out, jobs, (LEVEL, t))
                 scatter(out, jobs, (LEVEL, t), x[d - 1])
-                if spacing == SHARED_TIMES:
-                    measure(h, times, t)
-                elif spacing == OWN_TIMES:
-                    measure_each(h, times, rows, t)
+                measure(h, times, rows, t)
                 for i in range(d):
                     G[i] = replay(tape, t * stride + i, jobs)
                 retreat(x, 0, h, G, pull)
