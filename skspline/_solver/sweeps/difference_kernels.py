@@ -19,6 +19,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from ..._typing import Array
 from ..jit.compilation import Kernel, kernel, reads, step, writes
 from ..jit.lanes import WIDTH, block, gather, lookup, record, registers, replay, scatter
 from .channels import FILTERED_STATE, LEVEL, SHOCK_VARIANCE, VARIANCE, WITH_VARIANCE, ChainLayout
@@ -156,11 +157,6 @@ def retreat_covariance(S: Any, v: Any, h: Any, G: Any, shock_variance: Any, spar
         S[k, d] = 0.0 if k else 1.0
     v[d] = shock_variance
     triangularise(S, v, spare)
-
-
-# A row of the table of `constant_gain_kernel` is a row of R, and then that element of G.
-_G_COLUMN = R_COLUMNS
-GAIN_COLUMNS = R_COLUMNS + 1
 
 
 @cache
@@ -319,19 +315,42 @@ def smoothing_kernel(d: int, width: int, spacing: int, variance: bool) -> Kernel
     return smooth
 
 
-@step
-def tabulate_gains(table: Any, lam: Any, U: Any, p: Any, h: Any, R: Any, G: Any) -> Any:
-    """Fill the table for complete data, working in fresh registers of a single lane."""
-    one = block(0, 1, 1)
-    unit_steps(h)
-    for t in range(len(table)):
-        advance(U, p, h, 1.0 / lam, R, G)
-        # Row 0 of R has room for the shares of the level and of the observation.
-        R[0, KEEP], R[0, TAKE] = weigh(p, 1.0)
-        for i in range(len(G)):
-            scatter(table[t:], one, (i, _G_COLUMN), G[i])
-            for j in range(R_COLUMNS):
-                scatter(table[t:], one, (i, j), R[i, j])
+# Complete, equally weighted series on a grid share all their gains, which converge. A table holds
+# them for each step until then: row i is that of R, and then G[i].
+_G_COLUMN = R_COLUMNS
+
+
+@cache
+def _gain_kernel(d: int) -> Kernel:
+    @kernel(writes(3, "C"), writes(2, "C"), numba.float64, variant=(d,))
+    def tabulate(table: Any, last_U: Any, lam: Any) -> None:
+        U = registers(1, d, d)
+        p = registers(1, d, 1)
+        h = registers(1, d, 1)
+        R = registers(1, d, R_COLUMNS)
+        G = registers(1, d, 1)
+        unit_steps(h)
+        for t in range(len(table)):
+            advance(U, p, h, 1.0 / lam, R, G)
+            # Row 0 of R has room for the shares of the level and of the observation.
+            R[0, KEEP], R[0, TAKE] = weigh(p, 1.0)
+            now = block(t, t + 1, 1)
+            for i in range(d):
+                scatter(table, now, (i, _G_COLUMN), G[i])
+                for j in range(R_COLUMNS):
+                    scatter(table, now, (i, j), R[i, j])
+        for i in range(d):
+            for j in range(d):
+                scatter(last_U, block(i, i + 1, 1), (j,), U[i, j])
+
+    return tabulate
+
+
+def constant_gains(n_steps: int, lam: float, d: int) -> tuple[Array, Array]:
+    """The table for the first steps, and U after them. A longer series goes on with the last."""
+    table, last_U = np.empty((n_steps, d, _G_COLUMN + 1)), np.empty((d, d))
+    _gain_kernel(d)(table, last_U, lam)
+    return table, last_U
 
 
 @step
@@ -342,37 +361,27 @@ def load_gains(R: Any, G: Any, table: Any, t: Any) -> Any:
             R[i, j] = table[t, i, j]
 
 
+@step
+def load_last_equations(U: Any, p: Any, last_U: Any) -> Any:
+    """Any positive p gives the same state."""
+    for i in range(len(p)):
+        p[i] = 1.0
+        for j in range(len(p)):
+            U[i, j] = last_U[i, j]
+
+
 @cache
 def constant_gain_kernel(d: int) -> Kernel:
-    """Smooth complete, equally weighted series on a grid, which share all their gains.
+    """Smooth series by their `constant_gains`: a recursion with no division."""
 
-    The gains are worked out for the first `len(table)` steps, by when they must have converged.
-    The rest is a recursion with constant coefficients and no division.
-    """
-
-    @kernel(reads(2), numba.float64, writes(3, "C"), writes(1, "C"), writes(2), variant=(d,))
-    def smooth(y: Any, lam: Any, table: Any, tape: Any, out: Any) -> None:
+    @kernel(reads(2), reads(3, "C"), reads(2, "C"), writes(1, "C"), writes(2), variant=(d,))
+    def smooth(y: Any, table: Any, last_U: Any, tape: Any, out: Any) -> None:
         n_series, n = y.shape
-        # The gains, worked out in a single lane.
-        one = block(0, 1, 1)
-        U1 = registers(1, d, d)
-        p1 = registers(1, d, 1)
-        h1 = registers(1, d, 1)
-        R1 = registers(1, d, R_COLUMNS)
-        G1 = registers(1, d, 1)
-        tabulate_gains(table, lam, U1, p1, h1, R1, G1)
-        # The last equations, copied from that lane to all.
-        last = np.empty((1, d, d))
         U = registers(WIDTH, d, d)
         p = registers(WIDTH, d, 1)
         h = registers(WIDTH, d, 1)
         unit_steps(h)
-        for i in range(d):
-            p[i] = 1.0
-            for j in range(d):
-                scatter(last, one, (i, j), U1[i, j])
-                U[i, j] = last[0, i, j]
-
+        load_last_equations(U, p, last_U)
         for first in range(0, n_series, WIDTH):
             jobs = block(first, n_series, WIDTH)
             R = registers(WIDTH, d, R_COLUMNS)

@@ -12,10 +12,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..._typing import Array, Index
 from ..jit.lanes import WIDTH
 from .difference_kernels import (
-    GAIN_COLUMNS,
     GRID,
     NO_TIMES,
     constant_gain_kernel,
+    constant_gains,
     smoothing_kernel,
     tape_slots,
 )
@@ -94,20 +94,11 @@ def smooth_short(y: Array, lam: float, d: int) -> Array | None:
 
 def _in_lanes(n: int, lam: float, d: int, complete: bool) -> Sweep:
     """The sweep for several series at once, which share their gains if they are complete."""
-    if not complete:
+    if not complete or (settled := min(int(settling_time(lam, d)), n)) > _LONGEST_MEMORY:
         return _general(n, lam, d, WIDTH)
-    settled = min(int(settling_time(lam, d)), n)
-    if settled > _LONGEST_MEMORY:
-        return _general(n, lam, d, WIDTH)
-    run = constant_gain_kernel(d)
-    table = np.empty((settled, d, GAIN_COLUMNS))
+    run, gains = constant_gain_kernel(d), constant_gains(settled, lam, d)
     tape = np.empty(n * WIDTH)
-    return lambda y, weights, out: run(y, lam, table, tape, out)
-
-
-def _gain_table(n: int, lam: float, d: int) -> Array:
-    """Room for the gains of a complete series until they settle."""
-    return np.empty((min(int(settling_time(lam, d)), n), d, GAIN_COLUMNS))
+    return lambda y, weights, out: run(y, *gains, tape, out)
 
 
 def fits_tiles(out: np.ndarray, y: np.ndarray) -> bool:
@@ -123,8 +114,8 @@ def _in_tiles(
 ) -> None:
     n, form = y.shape[1], tiling(y)
     if complete:
-        tape = aligned_tape(n * LANES)
-        constant_gain_tiles(d, form)(y, lam, _gain_table(n, lam, d), tape, out)
+        gains = constant_gains(min(int(settling_time(lam, d)), n), lam, d)
+        constant_gain_tiles(d, form)(y, *gains, aligned_tape(n * LANES), out)
     else:
         tape = aligned_tape(n * LANES * (d + 1))
         general_tiles(d, form)(y, UNIT_WEIGHTS if weights is None else weights, lam, tape, out)

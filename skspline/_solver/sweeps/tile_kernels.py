@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..jit.compilation import Kernel, kernel, reads, step, writes
-from ..jit.lanes import WIDTH, block, gather, if_greater, record, registers, replay, scatter
+from ..jit.lanes import WIDTH, block, gather, if_greater, record, registers, replay
 from ..jit.tiles import TILE, prefetch, read_tile, write_tile
 from .difference_kernels import (
     KEEP,
@@ -23,9 +23,9 @@ from .difference_kernels import (
     TAKE,
     advance,
     load_gains,
+    load_last_equations,
     retreat,
     rotate,
-    tabulate_gains,
     unit_steps,
 )
 from .information import N_SUMS, observe, solve_state
@@ -75,28 +75,15 @@ def constant_gain_tiles(d: int, form: Tiling) -> Kernel:
     """`constant_gain_kernel`, in tiles."""
     data, result = form.types()
     time_first = int(form.time_first)
-    types = (data, numba.float64, writes(3, "C"), writes(1, "C"), result)
 
-    @kernel(*types, variant=(d, *form))
-    def smooth_complete(y: Any, lam: Any, table: Any, tape: Any, out: Any) -> None:
+    @kernel(data, reads(3, "C"), reads(2, "C"), writes(1, "C"), result, variant=(d, *form))
+    def smooth_complete(y: Any, table: Any, last_U: Any, tape: Any, out: Any) -> None:
         n_series, n = y.shape
-        U1 = registers(1, d, d)
-        p1 = registers(1, d, 1)
-        h1 = registers(1, d, 1)
-        R1 = registers(1, d, R_COLUMNS)
-        G1 = registers(1, d, 1)
-        tabulate_gains(table, lam, U1, p1, h1, R1, G1)
-        # The last equations, copied from that lane to all by way of the tape.
         U = registers(LANES, d, d)
         p = registers(LANES, d, 1)
         h = registers(LANES, d, 1)
         unit_steps(h)
-        for i in range(d):
-            p[i] = 1.0
-            for j in range(d):
-                scatter(tape, block(0, 1, 1), (), U1[i, j])
-                U[i, j] = tape[0]
-
+        load_last_equations(U, p, last_U)
         for start in range(0, n_series, LANES):
             first = min(start, n_series - LANES)
             jobs = block(first, n_series, LANES)
