@@ -10,7 +10,7 @@ from ..._typing import Array, Index
 from ..lam_limits import SMALLEST_LAM
 from ..priors.base import Prior
 from ..priors.differences import drift_curve, drift_functional
-from ..sweeps.criterion_kernels import Misfit, Survey, sum_residuals, survey
+from ..sweeps.criterion_kernels import Misfit, SeriesStats, series_stats, sum_residuals
 from ..sweeps.jobs import Jobs, chunks
 
 _WORTH_A_KERNEL = 2**13  # values, from which a criterion is added up by a sweep of its own
@@ -95,8 +95,8 @@ class Problem:
         return at_knots[..., self.index]
 
     @cached_property
-    def survey(self) -> Survey:
-        return survey(self.y, self.weights)
+    def survey(self) -> SeriesStats:
+        return series_stats(self.y, self.weights)
 
     @cached_property
     def rounding_floor(self) -> Array:
@@ -137,8 +137,7 @@ class Problem:
     def _smallest_lam(self) -> float:
         if self.weights is None:
             return SMALLEST_LAM
-        typical = self.survey.weight / np.maximum(self.survey.n_observed, 1)
-        return SMALLEST_LAM * max(typical.max(), 1e-100)
+        return SMALLEST_LAM * max(self.survey.mean_weight.max(), 1e-100)
 
     def positive(self, lams: Array) -> Array:
         """lam = 0 is the limit from above: it interpolates, and bridges holes smoothly."""
@@ -214,7 +213,9 @@ class Problem:
     def lam_range(self) -> tuple[Array, Array]:
         """For each series, the lam below which it is interpolated and above which it is rigid."""
         order, knots = self.prior.order, self.prior.knots
-        facts = self.survey if self.index is None else survey(self.pooled.y, self.pooled.weights)
+        facts = self.survey
+        if self.index is not None:
+            facts = series_stats(self.pooled.y, self.pooled.weights)
         rows = np.arange(len(knots)) if self.has_own_knots else ...
         span = knots[rows, facts.last.astype(int)] - knots[rows, facts.first.astype(int)] + 1
         span = np.maximum(span, 4)

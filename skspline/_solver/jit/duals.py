@@ -6,11 +6,10 @@ no further division. Numbers and plain lanes are constants. Comparisons look at 
 
 from typing import Any
 
-from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, register_model
 
-from .lanes import Lanes, allocate, shuffle
+from .lanes import Lanes, LanesModel, allocate, shuffle
 
 
 class Duals(Lanes):
@@ -61,10 +60,7 @@ class Duals(Lanes):
         return self.join(builder, found, found)
 
 
-@register_model(Duals)
-class _DualsModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, duals: Duals) -> None:
-        super().__init__(manager, duals, ir.VectorType(ir.DoubleType(), duals.parts * duals.width))
+register_model(Duals)(LanesModel)
 
 
 @intrinsic(prefer_literal=True)

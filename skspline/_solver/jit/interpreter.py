@@ -20,10 +20,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 from ..._typing import Array, Index
-from .lanes import WIDTH
-
-_FRACTION_BITS = 52
-_EXPONENT_BIAS = 1023
+from .lanes import EXPONENT_BIAS, FRACTION_BITS, WIDTH
 
 
 def _block(start: int, stop: int, width: int) -> Index:
@@ -59,8 +56,8 @@ def _if_greater(left: Any, right: Any, yes: Any, no: Any) -> Array:
 def _split_exponent(value: Array) -> tuple[Array, Array]:
     """By the bits, since `frexp` reads infinity and NaN in another way."""
     bits = value.view(np.uint64)
-    mantissa = bits & (2**_FRACTION_BITS - 1) | _EXPONENT_BIAS << _FRACTION_BITS
-    return mantissa.view(float), (bits >> _FRACTION_BITS).astype(float) - _EXPONENT_BIAS
+    mantissa = bits & (2**FRACTION_BITS - 1) | EXPONENT_BIAS << FRACTION_BITS
+    return mantissa.view(float), (bits >> FRACTION_BITS).astype(float) - EXPONENT_BIAS
 
 
 def lanes_as_arrays(n_jobs: int) -> dict[str, Any]:

@@ -21,8 +21,8 @@ WIDTH = 8
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 # The layout of a float64.
-_FRACTION_BITS = 52
-_EXPONENT_BIAS = 1023
+FRACTION_BITS = 52
+EXPONENT_BIAS = 1023
 
 
 class Lanes(types.Type):
@@ -60,7 +60,7 @@ def _vector(lanes: Lanes) -> Any:
 
 
 @register_model(Lanes)
-class _LanesModel(models.PrimitiveModel):
+class LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         super().__init__(manager, lanes, _vector(lanes))
 
@@ -128,14 +128,14 @@ def split_exponent(typer: Any, value: Any) -> Any:
         integers = ir.VectorType(_INT64, value.width)
         floats = _vector(value)
         bits = builder.bitcast(args[0], integers)
-        fraction = builder.and_(bits, integers(2**_FRACTION_BITS - 1))
-        bits_of_one = integers(_EXPONENT_BIAS << _FRACTION_BITS)
+        fraction = builder.and_(bits, integers(2**FRACTION_BITS - 1))
+        bits_of_one = integers(EXPONENT_BIAS << FRACTION_BITS)
         mantissa = builder.bitcast(builder.or_(fraction, bits_of_one), floats)
         # Placed in the last bits of 2**52, the biased exponent reads as 2**52 plus itself.
-        biased = builder.lshr(bits, integers(_FRACTION_BITS))
-        bits_of_power = integers((_EXPONENT_BIAS + _FRACTION_BITS) << _FRACTION_BITS)
+        biased = builder.lshr(bits, integers(FRACTION_BITS))
+        bits_of_power = integers((EXPONENT_BIAS + FRACTION_BITS) << FRACTION_BITS)
         shifted = builder.bitcast(builder.or_(biased, bits_of_power), floats)
-        exponent = builder.fsub(shifted, floats(2.0**_FRACTION_BITS + _EXPONENT_BIAS))
+        exponent = builder.fsub(shifted, floats(2.0**FRACTION_BITS + EXPONENT_BIAS))
         return context.make_tuple(builder, signature.return_type, [mantissa, exponent])
 
     return types.UniTuple(value, 2)(value), build

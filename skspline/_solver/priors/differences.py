@@ -44,6 +44,7 @@ from ..sweeps.difference_kernels import (
     tape_slots,
 )
 from ..sweeps.fast_paths import settling_time
+from ..sweeps.information import TINY
 from ..sweeps.jobs import Jobs
 from .base import Ahead, Lam, Probe, SweptPrior, are_whole_steps
 from .interpolation import Interpolator, blended_stencil, spline_stencil
@@ -328,9 +329,6 @@ class SplinedDifferences(Differences):
         return Probe(prior, old, starts, stencils, derivative)
 
 
-_TINY = 1e-300  # keeps 0 / 0 at 0, for a series with no observation
-
-
 def drift_curve(knots: Array, order: int, times: Array, derivative: int = 0) -> Array:
     """A polynomial whose differences of this order are 1, centred on the knots to stay small.
 
@@ -351,8 +349,8 @@ def drift_functional(knots: Array, order: int, weights: Array) -> tuple[Array, A
     (n,), or (series, n).
     """
     if order == 0:
-        coefficients = weights / np.maximum(weights.sum(axis=1, keepdims=True), _TINY)
-        return coefficients, 1 / np.maximum((coefficients**2).sum(axis=1), _TINY)
+        coefficients = weights / np.maximum(weights.sum(axis=1, keepdims=True), TINY)
+        return coefficients, 1 / np.maximum((coefficients**2).sum(axis=1), TINY)
     n_series, n = weights.shape
     rows = np.arange(n_series)[:, None]
     first_observed = np.argsort(weights == 0, axis=1, kind="stable")[:, :order]

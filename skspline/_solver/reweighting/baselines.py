@@ -138,14 +138,10 @@ def _rule(number: int, reweight: Callable[..., Any]) -> Rule:
     return Rule(number, update, ends_on_a_fit=True)
 
 
-ASYMMETRIC = _rule(1, _asymmetric)
-ARPLS = _rule(2, _arpls)
-AIRPLS = _rule(3, _airpls)
-
-
-def _facts_at(lams: Array) -> Array:
+def _first_facts(lams: Array, fact: int, values: Array) -> Array:
     facts = np.zeros((len(lams), N_FACTS))
     facts[:, LAM] = lams
+    facts[:, fact] = values
     return facts
 
 
@@ -154,12 +150,11 @@ class Asymmetric(Weighting):
     """Asymmetric least squares: points above the curve count `above`, and the others 1 - that."""
 
     above: float
-    rule = ASYMMETRIC
+    rule = _rule(1, _asymmetric)
     max_rounds = 200
 
     def first_facts(self, problem: Problem, lams: Array) -> Array:
-        facts = _facts_at(lams)
-        facts[:, NOISE] = rounding_noise(problem)
+        facts = _first_facts(lams, NOISE, rounding_noise(problem))
         facts[:, ABOVE] = self.above
         return facts
 
@@ -173,24 +168,21 @@ class _Baseline(Weighting):
 
 
 class _ArPLS(_Baseline):
-    rule = ARPLS
+    rule = _rule(2, _arpls)
 
     def first_facts(self, problem: Problem, lams: Array) -> Array:
-        facts = _facts_at(lams)
-        facts[:, NOISE] = rounding_noise(problem)
-        return facts
+        return _first_facts(lams, NOISE, rounding_noise(problem))
 
 
 class _AirPLS(_Baseline):
-    rule = AIRPLS
+    rule = _rule(3, _airpls)
 
     def first_facts(self, problem: Problem, lams: Array) -> Array:
         sizes = np.abs(problem.y)
         if problem.weights is not None:
             sizes *= np.sqrt(problem.weights)
-        facts = _facts_at(lams)
-        facts[:, SIZE] = np.fmax(sizes, 0.0, out=sizes).sum(axis=1)  # NaN counts as 0
-        return facts
+        total_sizes = np.fmax(sizes, 0.0, out=sizes).sum(axis=1)  # NaN counts as 0
+        return _first_facts(lams, SIZE, total_sizes)
 
 
 BASELINES = {"arpls": _ArPLS(), "airpls": _AirPLS()}

@@ -22,7 +22,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ..jit.compilation import Kernel, as_callee, kernel, reads, step, writes
-from ..jit.lanes import WIDTH, Lanes, if_greater
+from ..jit.lanes import EXPONENT_BIAS, FRACTION_BITS, WIDTH, Lanes, if_greater, shuffle
 from ..sweeps.channels import LEVEL, LEVEL_ONLY, VARIANCE, WITH_VARIANCE
 from ..sweeps.difference_kernels import GRID, smoothing_kernel, tape_slots
 
@@ -31,11 +31,9 @@ MARGIN = WIDTH
 _LANES = Lanes(WIDTH)
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
-_POSITIONS = ir.VectorType(ir.IntType(32), WIDTH)
-_FRACTION_BITS = 52
 
 # Adding this rounds to a whole number k, and leaves the biased exponent of 2**k in the last bits.
-_ROUNDER = 1.5 * 2.0**_FRACTION_BITS + 1023
+_ROUNDER = 1.5 * 2.0**FRACTION_BITS + EXPONENT_BIAS
 _LOG_2 = log(2.0)
 _COSH = tuple(1 / factorial(k) for k in range(12, -1, -2))  # Taylor's coefficients, in r**2
 _SINH = tuple(1 / factorial(k) for k in range(13, 0, -2))
@@ -80,7 +78,7 @@ def repeat(typer: Any, number: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = builder.insert_element(_FLOATS(None), args[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, _POSITIONS(None))
+        return shuffle(builder, first, first, [0] * WIDTH)
 
     return _LANES(types.float64), build
 
@@ -103,8 +101,8 @@ def _across_lanes(combine: Callable[[Any, Any, Any], Any]) -> Any:
         (value,) = args
         distance = WIDTH
         while distance := distance // 2:
-            partners = _POSITIONS([lane ^ distance for lane in range(WIDTH)])
-            value = combine(builder, value, builder.shuffle_vector(value, value, partners))
+            partners = [lane ^ distance for lane in range(WIDTH)]
+            value = combine(builder, value, shuffle(builder, value, value, partners))
         return builder.extract_element(value, ir.IntType(32)(0))
 
     return intrinsic(lambda typer, value: (types.float64(_LANES), build))
@@ -120,7 +118,7 @@ least = _across_lanes(lambda builder, a, b: builder.select(builder.fcmp_ordered(
 @intrinsic
 def _last_bits_as_exponent(typer: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.shl(builder.bitcast(args[0], _INTEGERS), _INTEGERS(_FRACTION_BITS))
+        bits = builder.shl(builder.bitcast(args[0], _INTEGERS), _INTEGERS(FRACTION_BITS))
         return builder.bitcast(bits, _FLOATS)
 
     return _LANES(_LANES), build

@@ -203,7 +203,7 @@ def choose_and_reweight(
 
 def typical_weights(problem: Problem) -> Array:
     """Each series' mean weight of an observed point."""
-    return problem.survey.weight / np.maximum(problem.survey.n_observed, 1)
+    return problem.survey.mean_weight
 
 
 def rounding_noise(problem: Problem) -> Array:

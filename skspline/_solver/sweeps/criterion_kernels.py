@@ -103,7 +103,7 @@ def extremes(values: np.ndarray, threads: int = 1) -> tuple[float, float, bool]:
     return min(smallest), max(largest), any(missing)
 
 
-class Survey(NamedTuple):
+class SeriesStats(NamedTuple):
     """Facts about the observed points of each series."""
 
     n_observed: Array
@@ -112,10 +112,14 @@ class Survey(NamedTuple):
     first: Array  # column
     last: Array
 
+    @property
+    def mean_weight(self) -> Array:
+        return self.weight / np.maximum(self.n_observed, 1)
+
 
 @cache
-def _survey_kernel() -> Kernel:
-    n_facts = len(Survey._fields)
+def _stats_kernel() -> Kernel:
+    n_facts = len(SeriesStats._fields)
 
     @kernel(reads(2), reads(2), in_python=InPython(lambda y, weights: _WORK_A_VALUE * y.size))
     def run(y: Array, weights: Array) -> Array:
@@ -131,7 +135,7 @@ def _survey_kernel() -> Kernel:
                     count += 1
                     total += weight
                     largest = max(largest, abs(y[row, t]))
-            in_order = (float(count), total, largest, float(first), float(last))  # as in `Survey`
+            in_order = (float(count), total, largest, float(first), float(last))  # of the fields
             for i in range(n_facts):
                 facts[i, row] = in_order[i]
         return facts
@@ -139,8 +143,8 @@ def _survey_kernel() -> Kernel:
     return run
 
 
-def survey(y: Array, weights: Array | None) -> Survey:
-    return Survey(*_survey_kernel()(y, UNIT_WEIGHTS if weights is None else weights))
+def series_stats(y: Array, weights: Array | None) -> SeriesStats:
+    return SeriesStats(*_stats_kernel()(y, UNIT_WEIGHTS if weights is None else weights))
 
 
 @cache
