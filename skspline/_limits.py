@@ -1,6 +1,8 @@
-"""The sizes past which input is refused. docs/scale.md lists them for users.
+"""The sizes past which work is refused. docs/scale.md lists them for users.
 
-How much more memory this process can have, and the refusal of work that needs more.
+Some are fixed. The rest follow from the memory that the process has left, which is the least that
+the machine, its ulimit and its control groups allow. Linux grants more than that and then kills the
+process, so waiting for a MemoryError would not do.
 """
 
 import os
@@ -15,7 +17,6 @@ MAX_HORIZON = 1_000_000
 MAX_STEPS = 20_000_000  # the longest grid that is ever built from time stamps or a horizon
 MAX_DENSE = 5_000  # rows of a dense covariance
 MAX_VALUE = 1e100  # sums of squares must neither overflow nor vanish
-
 
 _ALWAYS_FITS = 10**8  # bytes; smaller jobs are not worth the look at the system's files
 _SPARE = 2 * 10**8  # bytes, for the compiler and for temporaries that no estimate counts

@@ -1,9 +1,8 @@
-"""Public calls on made-up data that between them reach the kernels of each part of the library.
+"""Filling the cache of kernels ahead of time, for `python -m skspline compile`.
 
 A kernel has variants by order, by spacing, for one series or many, and with or without variances.
-Going through the public calls compiles just those that users' calls need.
-
-Running the calls, and checking that their kernels reached the disk.
+Public calls on made-up data compile just those that users' calls need. After each call, the cache's
+ledger shows whether its kernels reached the disk.
 """
 
 import os
@@ -25,7 +24,7 @@ from ._solver.reweighting.baselines import BASELINES
 from ._typing import Array
 from ._warnings import holding_warnings
 
-Call = Callable[[], None]
+_Call = Callable[[], None]
 
 _SHORT = 96
 _LONG = 200_000  # enough for the paths that only long series take
@@ -116,8 +115,8 @@ def _smooth_large_batches(order: int) -> None:
     smooth(_with_holes(some[:_SHORT]), axis=(0, 1))
 
 
-def _smoothing(orders: Sequence[int]) -> list[Call]:
-    calls: list[Call] = []
+def _smoothing(orders: Sequence[int]) -> list[_Call]:
+    calls: list[_Call] = []
     for order in orders:
         calls += [
             partial(_smooth, order, (_SHORT,)),
@@ -143,7 +142,7 @@ def _fit_and_predict(name: str, **options: object) -> None:
         fitted.forecast(_PERIOD)
 
 
-def _trends(orders: Sequence[int]) -> list[Call]:
+def _trends(orders: Sequence[int]) -> list[_Call]:
     regressor = partial(partial, _fit_and_predict, "WhittakerRegressor")
     spline = partial(partial, _fit_and_predict, "CubicSplineForecaster")
     return [
@@ -171,12 +170,12 @@ def _use_model(with_arma: bool) -> None:
     fitted.simulate(y, n_draws=2, random_state=0)
 
 
-def _state_space(orders: Sequence[int]) -> list[Call]:
+def _state_space(orders: Sequence[int]) -> list[_Call]:
     return [partial(_use_model, with_arma) for with_arma in (False, True)]
 
 
 # For each part, its calls at given orders of the penalty.
-PARTS: dict[str, Callable[[Sequence[int]], list[Call]]] = {
+PARTS: dict[str, Callable[[Sequence[int]], list[_Call]]] = {
     "smoothing": _smoothing,
     "trends": _trends,
     "statespace": _state_space,

@@ -1,6 +1,8 @@
-"""The part of the filter that is the same for every series with the same times and weights.
+"""Filtering a series under every model of a `Family`, for its last state and its likelihood.
 
-Filtering a series to its last state, how well each model predicted it, and forecasts.
+The covariances, and so the `Gains`, depend only on the times and the weights. They are worked out
+first, and then serve each version of the series and each covariate. Complete series even share them
+with one another.
 """
 
 from collections.abc import Iterator
@@ -16,7 +18,13 @@ from .lane_kernels import measure_errors, run_covariances, run_means
 
 _NUMBERS_AT_ONCE = 2**22  # on the tapes of the models that are filtered together
 _COPIES_OF_COLUMNS = 2  # of a covariate's innovations, which are also held with their weights
-_ROWS_A_CHECKPOINT = 16
+_ROWS_A_CHECKPOINT = 16  # whole covariances are large, and a few rows are quick to filter again
+
+_LEAST_VARIANCE = 1e-26  # of data near 1 in size: above rounding, so that exact fits tie
+# Student's likelihood has no maximum if a model predicts most values exactly, so its scale is kept
+# above this share of the mean square.
+_LEAST_SCALE = 0.05
+_MEMORY = 1 / 3  # of the recent variance, as a share of the rows
 
 
 class Gains(NamedTuple):
@@ -113,13 +121,6 @@ class SharedGains:
         return Gains(whole.moves, whole.kinds[:n], rows, whole.tapes, variances, covariance)
 
 
-_LEAST_VARIANCE = 1e-26  # of data near 1 in size: above rounding, so that exact fits tie
-# Student's likelihood has no maximum if a model predicts most values exactly, so its scale is kept
-# above this share of the mean square.
-_LEAST_SCALE = 0.05
-_MEMORY = 1 / 3  # of the recent variance, as a share of the rows
-
-
 class States(NamedTuple):
     """Of each model, for several versions of one series. Covariates' coefficients come last."""
 
@@ -157,7 +158,7 @@ class States(NamedTuple):
         return np.concatenate(means), np.concatenate(variances)
 
 
-class Filtered(NamedTuple):
+class FilteredModels(NamedTuple):
     """What the rows after the first say of each model."""
 
     states: States
@@ -176,7 +177,7 @@ def regress(columns: Array, targets: Array, precisions: Array) -> tuple[Array, A
     return targets @ weighted.mT @ covariance, covariance
 
 
-def filter_series(gains: Gains, y: Array, covariates: Array) -> Filtered:
+def filter_series(gains: Gains, y: Array, covariates: Array) -> FilteredModels:
     """For versions y and covariates of full rank, both (., row), with the gains after the first.
 
     The covariates are filtered like y (de Jong's augmented filter), so their start is exactly
@@ -188,7 +189,7 @@ def filter_series(gains: Gains, y: Array, covariates: Array) -> Filtered:
     errors, means = gains.filter(columns[:, 1:], start)
     logdet = np.log(gains.variances).sum(axis=1)
     if not len(covariates):
-        return Filtered(States(means, gains.covariance), errors, gains.variances, logdet)
+        return FilteredModels(States(means, gains.covariance), errors, gains.variances, logdet)
 
     errors, of_covariates = np.split(errors, [len(y)], axis=1)
     means, leaks = np.split(means, [len(y)], axis=1)
@@ -199,7 +200,7 @@ def filter_series(gains: Gains, y: Array, covariates: Array) -> Filtered:
         np.block([[gains.covariance - leaks.mT @ cross, cross.mT], [cross, coef_covariance]]),
     )
     logdet -= np.linalg.slogdet(coef_covariance).logabsdet
-    return Filtered(states, errors - coef @ of_covariates, gains.variances, logdet)
+    return FilteredModels(states, errors - coef @ of_covariates, gains.variances, logdet)
 
 
 class Evidence(NamedTuple):
@@ -210,7 +211,7 @@ class Evidence(NamedTuple):
     recent_variance: Array  # the same, with the later errors weighted up
 
 
-def weigh(filtered: Filtered, n_covariates: int, degrees_of_freedom: float) -> Evidence:
+def weigh(filtered: FilteredModels, n_covariates: int, degrees_of_freedom: float) -> Evidence:
     """The likelihood of the innovations under Student's distribution, at its best scale."""
     n_models, n_versions, n = filtered.errors.shape
     recency = np.exp(np.arange(-n, 0) / (_MEMORY * n + 1))

@@ -1,6 +1,11 @@
-"""Least squares in which a trend's value and each of its differences has a target and a weight.
+"""The Whittaker fit under a shape, by Mehrotra's predictor-corrector interior point method.
 
-At knot t, s[j] is j! times the divided difference over the knots t to t + j, for j up to m. So
+Each restricted difference has a slack, which it must come to equal, and a multiplier. Their product
+is driven to zero. A Newton step is a least-squares fit that pulls the difference toward its slack,
+with the weight multiplier / slack: one sweep, as exact at any lam as those of the free fit.
+
+In that sweep the trend's value and each of its differences has a target and a weight. At knot t,
+s[j] is j! times the divided difference over the knots t to t + j, for j up to m. So
 
     next s[j] = s[j] + h[j] * s[j + 1],    h[j] = (knot[t + j + 1] - knot[t]) / (j + 1),
 
@@ -8,12 +13,6 @@ and s[m] is free at every knot. Going backward, what the later knots say about s
 triangular equations U (highest difference first, the right-hand side last) with weights p. New
 equations join by Gentleman's rotations, which are stable however the weights differ. The forward
 pass builds each difference from the one above it, so none is found by subtracting values.
-
-The Whittaker fit under a shape, by Mehrotra's predictor-corrector interior point method.
-
-Each restricted difference has a slack, which it must come to equal, and a multiplier. Their product
-is driven to zero. A Newton step is a least-squares fit that pulls the difference toward its slack,
-with the weight multiplier / slack: one sweep, as exact at any lam as those of the free fit.
 """
 
 from typing import Any, NamedTuple
@@ -24,6 +23,13 @@ from ..._typing import Array, Index, Mask
 from ..jit.compilation import kernel, step
 from ..lam_limits import finite_lam
 from .signs import Signs
+
+# The data and the weights are scaled to be of order 1.
+_SMALLEST_LAM = 1e-13  # it holds the values in a hole against the constraints' push
+_TO_BOUNDARY = 0.995  # the share of the way that a step may go
+_SETTLED = 1e-10  # a change in the fit
+_SMALL_GAP = 1e-18  # of the mean product of slack and multiplier
+_MOST_STEPS = 400
 
 
 @step
@@ -63,7 +69,7 @@ def _step_back(U: Any, p: Any, steps: Any, t: Any) -> Any:
 
 
 @kernel()
-def sweep_to_targets(steps: Array, weights: Array, targets: Array) -> Array:
+def _sweep_to_targets(steps: Array, weights: Array, targets: Array) -> Array:
     """The s that minimises sum(weights * (s - targets)**2), for each series.
 
     All three are (series, m + 1, n), and `steps` holds h as (m, n). The weights of differences that
@@ -110,15 +116,7 @@ def sweep_to_targets(steps: Array, weights: Array, targets: Array) -> Array:
     return found
 
 
-# The data and the weights are scaled to be of order 1.
-_SMALLEST_LAM = 1e-13  # it holds the values in a hole against the constraints' push
-_TO_BOUNDARY = 0.995  # the share of the way that a step may go
-_SETTLED = 1e-10  # a change in the fit
-_SMALL_GAP = 1e-18  # of the mean product of slack and multiplier
-_MOST_STEPS = 400
-
-
-class Solved(NamedTuple):
+class ShapedFit(NamedTuple):
     values: Array
     converged: Mask
 
@@ -162,7 +160,7 @@ class _Programme:
             total[:, k, existing] += weights[:, place]
             pulls[:, k, existing] += sign * weights[:, place] * targets[:, place]
         np.divide(pulls, total, out=pulls, where=total > 0)
-        return sweep_to_targets(self.steps, total, pulls)
+        return _sweep_to_targets(self.steps, total, pulls)
 
     def signed(self, differences: Array) -> Array:
         """Those that must not be negative, in a row for each series."""
@@ -177,9 +175,9 @@ def _reach(*shares: Array) -> Array:
     return 1 / np.maximum(-lowest / _TO_BOUNDARY, 1.0)
 
 
-def _iterate(programme: _Programme, span: float, least_gap: Array) -> Solved:
+def _iterate(programme: _Programme, span: float, least_gap: Array) -> ShapedFit:
     n_series, _, n = programme.weights.shape
-    solved = Solved(np.full((n_series, n), np.inf), np.zeros(n_series, bool))
+    solved = ShapedFit(np.full((n_series, n), np.inf), np.zeros(n_series, bool))
     going = np.arange(n_series)
     present = np.zeros_like(programme.weights)
     first_slacks = programme.natural_slacks(span)
@@ -225,7 +223,7 @@ def _iterate(programme: _Programme, span: float, least_gap: Array) -> Solved:
 
 def solve_with_signs(
     knots: Array, y: Array, weights: Array, lams: Array, order: int, signs: Signs
-) -> Solved:
+) -> ShapedFit:
     """Fit each row of y, whose `weights` are 0 at the holes. The free fit must be determined."""
     seen = weights > 0
     total = weights.sum(axis=1, keepdims=True)

@@ -16,7 +16,7 @@ from .. import dense
 from .likelihood import Problem
 
 
-class _Solution(NamedTuple):
+class _DenseFit(NamedTuple):
     """The dense algebra at one lam, on the observed rows."""
 
     jobs: Mask  # those that have this lam
@@ -36,7 +36,7 @@ class DenseNoise(Problem):
 
     cov: Array = field(default_factory=lambda: np.empty((0, 0)))
 
-    def _solutions(self, series: Index, lams: Array) -> Iterator[_Solution]:
+    def _solutions(self, series: Index, lams: Array) -> Iterator[_DenseFit]:
         weights = self.row_weights()[0]
         seen = weights > 0
         precision = dense.inv(self.cov[np.ix_(seen, seen)])
@@ -48,7 +48,7 @@ class DenseNoise(Problem):
             factor = dense.lu_factor(np.eye(len(S)) + SC - S)
             jobs = lams == lam
             hat = dense.lu_solve(factor, SC)
-            yield _Solution(jobs, y[series[jobs]], precision, hat, np.diag(factor[0]))
+            yield _DenseFit(jobs, y[series[jobs]], precision, hat, np.diag(factor[0]))
 
     def likelihood(self, series: Index, lams: Array) -> tuple[Array, Array]:
         rss, logdet = super().likelihood(series, lams)

@@ -1,6 +1,8 @@
-"""The covariates' coefficients and the drift, and how they enter a prediction.
+"""The effects that no penalty holds back: coefficients, the drift and fixed seasons.
 
-A regression on the dummies of a long season, whose likelihood needs none of them.
+A sweep is linear in its data. So each column is smoothed by itself, and a prediction is that of y
+plus the effects times what the smoother left of their columns. The same remainders carry the
+effects' errors into the prediction's variance.
 """
 
 from dataclasses import dataclass

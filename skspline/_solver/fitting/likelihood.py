@@ -25,7 +25,7 @@ class Pooled(NamedTuple):
     drift: Array
 
 
-def pool(y: Array, weights: Array, index: Index, n_knots: int) -> tuple[Array, Array]:
+def _knot_means(y: Array, weights: Array, index: Index, n_knots: int) -> tuple[Array, Array]:
     """Weighted means and total weights by knot. `weights` are 0 where y is missing."""
     n_cells = len(y) * n_knots
     cells = (index + n_knots * np.arange(len(y))[:, None]).ravel()
@@ -113,7 +113,7 @@ class Problem:
             return Pooled(y, weights, within, drift)
         weights = observed_weights(y, weights)
         if self.index is not None:
-            means, totals = pool(y, weights, self.index, self.n_knots)
+            means, totals = _knot_means(y, weights, self.index, self.n_knots)
             within = np.nansum(weights * (y - self.at_rows(means)) ** 2, axis=1)
             y, weights = means, totals
         if self.drift:

@@ -1,6 +1,8 @@
-"""What one fitted regression says about any time, by a sweep over all its data.
+"""What fitted regressions say about any time, by a sweep over all their data.
 
-Averages over several fitted regressions, each at several lam.
+A `Posterior` is one regression at several lam, which are swept side by side. A `Mixture` averages
+over several of them, and a plain fit is the mixture of one regression at one lam. Forecasts need no
+such sweep: see `last_state`.
 """
 
 from collections.abc import Sequence
@@ -28,6 +30,11 @@ class Contribution(NamedTuple):
 
     means: Array  # (lam, m)
     spread: Array | None  # the sum of their variances or covariances, each times its share
+
+
+class Moments(NamedTuple):
+    mean: Array
+    spread: Array | None  # variances, or a covariance matrix
 
 
 @dataclass(frozen=True)
@@ -179,11 +186,6 @@ def _with_known_effects(regression: Regression, predictions: Array, errors: Arra
     effect = filtered.start_effect(rough, before)  # a constant state is all start
     known = predictions[rank] + effect.shift[:, 0, 0]
     return np.where(effect.diffuse[:, 0], np.nan, known)
-
-
-class Moments(NamedTuple):
-    mean: Array
-    spread: Array | None  # variances, or a covariance matrix
 
 
 def blend(shares: Array, contributions: Sequence[Contribution]) -> Moments:

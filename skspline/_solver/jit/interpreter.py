@@ -1,13 +1,12 @@
-"""What stands in for `lanes` in a kernel that runs as Python: NumPy arrays over all its jobs.
-
-WIDTH grows to hold every job, so a loop over blocks has one turn. Unlike lanes, arrays change in
-place under `+=`: such a kernel must not do that to a value that has a second name.
-
-Running a kernel's own source as plain Python, until it has earned its compilation.
+"""Running a kernel's own source as plain Python, until it has earned its compilation.
 
 Compiling a kernel takes seconds, and a small job takes Python a few hundredths of one. The two give
 the same bits, provided that the kernel is compiled without fused multiply-adds: every operation is
 then rounded once, in the order of the source, and both call the same logarithm and the same BLAS.
+
+Lanes become NumPy arrays over all the kernel's jobs. WIDTH grows to hold every job, so a loop over
+blocks has one turn. Unlike lanes, arrays change in place under `+=`: such a kernel must not do that
+to a value that has a second name.
 """
 
 import math
@@ -21,6 +20,44 @@ from numba.extending import is_jitted
 
 from ..._typing import Array, Index
 from .lanes import EXPONENT_BIAS, FRACTION_BITS, WIDTH
+
+# Work is counted in statements on single numbers, of which Python runs three or four million a
+# second. A kernel is compiled at the first call that would take its total past the budget.
+_BUDGET = 5_000_000
+_CALL_WORK = 300  # of setting a call up
+# Past this share of it, loading compiled code would have been quicker: the next process compiles.
+_WORTH_CACHING = 0.25
+
+_budget: float = _BUDGET
+
+
+class InPython(NamedTuple):
+    """What lets a kernel run uncompiled. Each function takes the kernel's arguments."""
+
+    work: Callable[..., float]
+    n_jobs: Callable[..., int] | None = None  # for a kernel that has lanes
+    most_calls: int = 16  # any more show a loop, which wants full speed however small its jobs
+
+
+class _KernelSlot(Protocol):
+    """A kernel's compiled form, and its place in the cache for the types of some arguments."""
+
+    def is_taken(self, arguments: tuple[Any, ...]) -> bool: ...
+
+    def reserve(self, arguments: tuple[Any, ...]) -> object: ...
+
+    def __call__(self, *arguments: Any) -> Any: ...
+
+
+@contextmanager
+def budget_of(work: float) -> Iterator[None]:
+    """Another budget for each kernel, in every thread. With 0, all that is called is compiled."""
+    global _budget
+    before, _budget = _budget, work
+    try:
+        yield
+    finally:
+        _budget = before
 
 
 def _block(start: int, stop: int, width: int) -> Index:
@@ -60,7 +97,7 @@ def _split_exponent(value: Array) -> tuple[Array, Array]:
     return mantissa.view(float), (bits >> FRACTION_BITS).astype(float) - EXPONENT_BIAS
 
 
-def lanes_as_arrays(n_jobs: int) -> dict[str, Any]:
+def _lanes_as_arrays(n_jobs: int) -> dict[str, Any]:
     """The stand-ins, by the names that kernels use."""
     return {
         "WIDTH": WIDTH * max(-(-n_jobs // WIDTH), 1),
@@ -73,45 +110,6 @@ def lanes_as_arrays(n_jobs: int) -> dict[str, Any]:
         "if_greater": _if_greater,
         "split_exponent": _split_exponent,
     }
-
-
-# Work is counted in statements on single numbers, of which Python runs three or four million a
-# second. A kernel is compiled at the first call that would take its total past the budget.
-BUDGET = 5_000_000
-_CALL_WORK = 300  # of setting a call up
-# Past this share of it, loading compiled code would have been quicker: the next process compiles.
-_WORTH_CACHING = 0.25
-
-_budget: float = BUDGET
-
-
-class InPython(NamedTuple):
-    """What lets a kernel run uncompiled. Each function takes the kernel's arguments."""
-
-    work: Callable[..., float]
-    n_jobs: Callable[..., int] | None = None  # for a kernel that has lanes
-    most_calls: int = 16  # any more show a loop, which wants full speed however small its jobs
-
-
-class Slot(Protocol):
-    """A kernel's compiled form, and its place in the cache for the types of some arguments."""
-
-    def is_taken(self, arguments: tuple[Any, ...]) -> bool: ...
-
-    def reserve(self, arguments: tuple[Any, ...]) -> object: ...
-
-    def __call__(self, *arguments: Any) -> Any: ...
-
-
-@contextmanager
-def budget_of(work: float) -> Iterator[None]:
-    """Another budget for each kernel, in every thread. With 0, all that is called is compiled."""
-    global _budget
-    before, _budget = _budget, work
-    try:
-        yield
-    finally:
-        _budget = before
 
 
 def _log(value: float) -> np.float64:
@@ -152,7 +150,9 @@ def _as_numba_returns(result: Any) -> Any:
 class DeferredKernel:
     """A kernel that runs as Python while it is within its budget and not in the cache."""
 
-    def __init__(self, function: Callable[..., Any], in_python: InPython, slot: Slot) -> None:
+    def __init__(
+        self, function: Callable[..., Any], in_python: InPython, slot: _KernelSlot
+    ) -> None:
         self._function = function
         self._in_python = in_python
         self._slot = slot
@@ -181,6 +181,6 @@ class DeferredKernel:
     def interpret(self, *arguments: Any) -> Any:
         stand_ins = _STAND_INS
         if self._in_python.n_jobs is not None:
-            stand_ins = stand_ins | lanes_as_arrays(self._in_python.n_jobs(*arguments))
+            stand_ins = stand_ins | _lanes_as_arrays(self._in_python.n_jobs(*arguments))
         with np.errstate(all="ignore"):
             return _as_numba_returns(_uncompiled(self._function, stand_ins)(*arguments))

@@ -1,6 +1,8 @@
 """The trend whose differences of some order are white noise: Whittaker's smoother.
 
-Guerrero's drift: the mean of the d-th differences, and the polynomial that it adds.
+The priors here hand their jobs to the kernels of `sweeps`. The differences may also have a mean,
+Guerrero's drift. It only adds a polynomial, so it is taken out of the data before a sweep, by the
+two functions at the end.
 """
 
 from dataclasses import dataclass, replace
@@ -22,8 +24,8 @@ from ..sweeps.channels import (
     NOTHING,
     WITH_VARIANCE,
     Backward,
-    Chain,
-    ChainLayout,
+    BackwardChain,
+    ChainChannels,
     Forward,
     Summary,
     empty_summary,
@@ -240,17 +242,17 @@ class Differences(SweptPrior):
         if probe.weights.shape[1] == 1 or self.order == 0:
             mean, spread = self.smooth_with_variance(jobs)
             return probe.apply(mean), probe._replace(weights=probe.weights**2).apply(spread)
-        smoothed = self._backward(jobs, ChainLayout.of(self.order).n_channels)
-        chain = Chain.read(smoothed, self.order)
+        smoothed = self._backward(jobs, ChainChannels.of(self.order).n_channels)
+        chain = BackwardChain.read(smoothed, self.order)
         return probe.apply(smoothed.level), self._stencil_variance(chain, probe)
 
     def _steps(self, at: Index) -> Array:
-        """h of `difference_steps`, (order, m), for the steps into the knots `at`."""
+        """h of `difference_kernels`, (order, m), for the steps into the knots `at`."""
         k = np.arange(self.order, 0, -1)[:, None]
         before_first = np.maximum(k - at, 0)  # these steps are a unit each
         return (self.knots[at] - self.knots[np.maximum(at - k, 0)] + before_first) / k
 
-    def _stencil_variance(self, chain: Chain, probe: Probe) -> Array:
+    def _stencil_variance(self, chain: BackwardChain, probe: Probe) -> Array:
         """Carry each query's weights along the chain to its last knot.
 
         The part of the query passed so far is `loading @ state`, plus independent shocks.
@@ -274,7 +276,7 @@ class Differences(SweptPrior):
         if d == 0:
             empty = np.empty((1, 0, 0))
             return System(np.empty((1, 1, 0)), (1 / weights + 1 / lam)[:, None, None], empty, empty)
-        # The inverse of the step back in `difference_steps`; the shock enters the first element.
+        # The inverse of the step back in `difference_kernels`; the shock enters the first element.
         T = np.tril(np.ones((d, d))) * (-1.0) ** np.subtract.outer(np.arange(d), np.arange(d))
         V = np.outer(T[:, 0], T[:, 0]) / lam
         return System(np.eye(d)[None, -1:], (1 / weights)[:, None, None], T[None], V[None])

@@ -1,13 +1,13 @@
-"""The likelihood of a spline and a season on a full grid, at a cost of the period for each step.
+"""Two ways to filter a spline and a long season on a grid, where the general filter is too slow.
 
-The change over one period has no diffuse part if the slope is damped, and otherwise its first
-difference has none. That series is stationary, and past one period its autocovariances shrink by
-the damping at each lag, or are 0. So Schur's algorithm needs a window of only one period.
-
-The exact initial Kalman filter of a spline and a long season, in place and without a trace.
-
-The factors lie in a ring. A step overwrites the oldest with minus the sum of them all, so it moves
-one row of the covariance, and no other. The symbols are those of the general filter.
+- `differenced_likelihood` costs the period at each step, but needs a full grid and one weight. The
+  change over one period has no diffuse part if the slope is damped, and otherwise its first
+  difference has none. That series is stationary, and past one period its autocovariances shrink by
+  the damping at each lag, or are 0. So Schur's algorithm needs a window of only one period.
+- `filter_ring` costs its square, and takes holes and weights. It is the exact initial Kalman
+  filter, in place and without a trace. The factors lie in a ring. A step overwrites the oldest with
+  minus the sum of them all, so it moves one row of the covariance, and no other. The symbols are
+  those of the general filter.
 """
 
 from math import log
@@ -20,6 +20,8 @@ from ..jit.compilation import kernel, step
 from ..kalman.filter_kernel import Belief, System
 from ..kalman.steps import CANCELLED
 from .spline import spline_steps
+
+SLOPE, LEVEL, SEASON = range(3)  # the state: the spline's, then the factors
 
 # Differencing squares the condition number, which grows as (n**2 / period)**2 and as 1 / decay.
 _LARGEST_SPAN = 5e5  # n**2 / period
@@ -101,9 +103,6 @@ def differenced_likelihood(
     # The map from the diffuse start to the first observations has determinant `period` for the
     # level and the factors, and as much again for a diffuse slope.
     return rss, logdet + 2 * n_diffuse_trend * log(period) + len(y) * log(weight)
-
-
-SLOPE, LEVEL, SEASON = range(3)  # the state: the spline's, then the factors
 
 
 class RingFiltered(NamedTuple):

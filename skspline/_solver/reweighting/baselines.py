@@ -1,6 +1,7 @@
-"""The compiled rules of the baselines. Each returns whether its series is done.
+"""Weights that put the curve to one side of the data: under a spectrum's peaks, or over dips.
 
-Weights that put the curve to one side of the data: under a spectrum's peaks, or over dips.
+A method is a compiled step and a `Weighting`. The step turns one series' residuals into new factors
+on its weights, and returns whether the series is done. `rounds` runs the fits between the steps.
 """
 
 from collections.abc import Callable
@@ -30,10 +31,10 @@ from .round_kernels import (
 )
 from .rounds import Weighting, rounding_noise
 
-# The facts of a series. NOISE is the size of a residual that is only rounding, ABOVE the factor of
-# an asymmetric fit above the curve, and SIZE the sum of the weighted absolute values, for airPLS.
-N_FACTS = N_SHARED_FACTS + 3
-NOISE, ABOVE, SIZE = range(N_SHARED_FACTS, N_FACTS)
+# The facts of a series: the size of a residual that is only rounding, the factor of an asymmetric
+# fit above the curve, and for airPLS the sum of the weighted absolute values.
+_N_FACTS = N_SHARED_FACTS + 3
+_NOISE, _ABOVE, _SIZE = range(N_SHARED_FACTS, _N_FACTS)
 
 _TOLERANCE = 1e-3  # the stopping rule of both papers, as pybaselines has it by default
 _LEAST_FACTOR = 1e-30  # a trace of weight keeps the fit determined
@@ -42,7 +43,7 @@ _LEAST_FACTOR = 1e-30  # a trace of weight keeps the fit determined
 @step
 def _asymmetric(residuals: Any, factors: Any, stop: Any, facts: Any) -> Any:
     """Asymmetric least squares. A point on the curve keeps its side, or it might never rest."""
-    above, noise, has_begun = facts[ABOVE], facts[NOISE], facts[N_FITS] > 1
+    above, noise, has_begun = facts[_ABOVE], facts[_NOISE], facts[N_FITS] > 1
     moved = repeat(0.0)
     for t in range(MARGIN, stop, WIDTH):
         residual, old = load(residuals, t), load(factors, t)
@@ -78,7 +79,7 @@ def _arpls(residuals: Any, factors: Any, stop: Any, facts: Any) -> Any:
         centred = if_greater(0.0, residual, residual - mean, 0.0)
         squares += centred * centred
     std = np.sqrt(total(squares) / (count - 1))
-    if std <= facts[NOISE]:
+    if std <= facts[_NOISE]:
         return True
 
     midpoint, slope = 2 * std - mean, 2 / std
@@ -103,7 +104,7 @@ def _arpls(residuals: Any, factors: Any, stop: Any, facts: Any) -> Any:
 def _airpls(residuals: Any, factors: Any, stop: Any, facts: Any) -> Any:
     """Zhang, Chen and Liang (2010): only points below the curve count, the more the deeper."""
     count, depth = _depths(residuals, stop)
-    if count < 2 or depth < _TOLERANCE * facts[SIZE]:
+    if count < 2 or depth < _TOLERANCE * facts[_SIZE]:
         return True
     slope = -facts[N_FITS] / (depth + 1e-300)
     for t in range(MARGIN, stop, WIDTH):
@@ -139,7 +140,7 @@ def _rule(number: int, reweight: Callable[..., Any]) -> Rule:
 
 
 def _first_facts(lams: Array, fact: int, values: Array) -> Array:
-    facts = np.zeros((len(lams), N_FACTS))
+    facts = np.zeros((len(lams), _N_FACTS))
     facts[:, LAM] = lams
     facts[:, fact] = values
     return facts
@@ -154,8 +155,8 @@ class Asymmetric(Weighting):
     max_rounds = 200
 
     def first_facts(self, problem: Problem, lams: Array) -> Array:
-        facts = _first_facts(lams, NOISE, rounding_noise(problem))
-        facts[:, ABOVE] = self.above
+        facts = _first_facts(lams, _NOISE, rounding_noise(problem))
+        facts[:, _ABOVE] = self.above
         return facts
 
 
@@ -171,7 +172,7 @@ class _ArPLS(_Baseline):
     rule = _rule(2, _arpls)
 
     def first_facts(self, problem: Problem, lams: Array) -> Array:
-        return _first_facts(lams, NOISE, rounding_noise(problem))
+        return _first_facts(lams, _NOISE, rounding_noise(problem))
 
 
 class _AirPLS(_Baseline):
@@ -182,7 +183,7 @@ class _AirPLS(_Baseline):
         if problem.weights is not None:
             sizes *= np.sqrt(problem.weights)
         total_sizes = np.fmax(sizes, 0.0, out=sizes).sum(axis=1)  # NaN counts as 0
-        return _first_facts(lams, SIZE, total_sizes)
+        return _first_facts(lams, _SIZE, total_sizes)
 
 
 BASELINES = {"arpls": _ArPLS(), "airpls": _AirPLS()}

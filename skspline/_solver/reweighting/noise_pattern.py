@@ -2,7 +2,7 @@
 
 Each would make one robust scale too small for the points that matter. Arrays are (series, n), with
 the observed points first, in the order of time, and then NaN. The compiled steps take one series,
-as rows of `row_lanes` whose points end before the column `stop`.
+as rows of `round_kernels` whose points end before the column `stop`.
 """
 
 from typing import Any

@@ -1,9 +1,4 @@
-"""The compiled rule of `outliers`.
-
-A series has rows of `row_lanes` with its observed points in the order of time, up to the column
-`stop`, and a few facts. `order` says where in the data each of these points is.
-
-Weights that leave ordinary points alone and take outliers out.
+"""Weights that leave ordinary points alone and take outliers out.
 
 A fit goes through four stages. The first two use a curve that is too stiff to follow a cluster of
 outliers: Huber's weights, which can't lose their way, and then the bisquare's, which let go of what
@@ -12,6 +7,9 @@ all but the outliers, so that clean data get the plain fit.
 
 The scale comes from residuals that are standardised by their leverage, so it estimates the noise at
 any lam. A point that is left out is judged by the error of its prediction, so that it can return.
+
+The compiled steps hold a series in the rows of `round_kernels`, with its observed points in the
+order of time up to the column `stop`. `order` says where in the data each of these points is.
 """
 
 from dataclasses import dataclass
@@ -50,21 +48,22 @@ from .round_kernels import (
     store,
     total,
 )
-from .rounds import Weighting, rounding_noise, typical_weights
+from .rounds import Weighting, rounding_noise
 
-HUBER, STIFF_BISQUARE, BISQUARE, FINAL = range(4)
+_HUBER, _STIFF_BISQUARE, _BISQUARE, _FINAL = range(4)
 
-# The rows of a series. ROOT is that of the weight. MUTE is NaN at a flat point, one that equals
-# both its neighbours and so says nothing about the noise, and otherwise 0. SPREAD is the noise at
-# each point over the scale, and DEVIATION that of its residual over that of the noise.
-N_ROWS = 5
-VALUE, ROOT, MUTE, SPREAD, DEVIATION = range(N_ROWS)
-# Its facts. FLOOR is the least scale, and ROUNDS are those that it has had in its stage.
-N_FACTS = N_SHARED_FACTS + 7
-WANTED_LAM, TYPICAL_WEIGHT, FLOOR, COUNT, SCALE, STAGE, ROUNDS = range(N_SHARED_FACTS, N_FACTS)
+# The rows of a series. _ROOT is that of the weight. _MUTE is NaN at a flat point, one that equals
+# both its neighbours and so says nothing about the noise, and otherwise 0. _SPREAD is the noise at
+# each point over the scale, and _DEVIATION that of its residual over that of the noise.
+_N_ROWS = 5
+_VALUE, _ROOT, _MUTE, _SPREAD, _DEVIATION = range(_N_ROWS)
+# Its facts. _FLOOR is the least scale, and _ROUNDS are those that it has had in its stage.
+_N_FACTS = N_SHARED_FACTS + 7
+_WANTED_LAM, _MEAN_WEIGHT, _FLOOR, _COUNT, _SCALE, _STAGE, _ROUNDS = range(N_SHARED_FACTS, _N_FACTS)
 # The rows of scratch.
 _RESIDUALS, _SIZES, _SPARE = range(N_SCRATCH)
 
+_STIFF_PERIOD = 20  # steps: the shortest cycle that the stiff curve follows
 _MOST_HUBER_ROUNDS, _STIFF_ROUNDS, _BISQUARE_ROUNDS = 25, 1, 3
 _SETTLED_SCALE = 0.95  # the Huber stage ends once the scale keeps this share of itself
 _SETTLED_FACTORS = 0.2  # rounds after smaller changes bring the curve no nearer to the truth
@@ -83,7 +82,7 @@ _FULL_WEIGHT, _NO_WEIGHT = 2.5, 5.0
 def _line_up(
     y: Any, weights: Any, by_time: Any, own: Any, order: Any, facts: Any, scratch: Any
 ) -> Any:
-    values, roots = own[VALUE], own[ROOT]
+    values, roots = own[_VALUE], own[_ROOT]
     count = 0
     for i in range(len(y)):  # the next point overwrites one that is not observed
         column = by_time[i]
@@ -106,17 +105,17 @@ def _line_up(
         flat = if_greater(absolute(here - load(values, t - 1)), 0.0, 0.0, flat)
         flat = if_greater(absolute(here - load(values, t + 1)), 0.0, 0.0, flat)
         n_flat += flat
-        store(own[MUTE], t, if_greater(flat, 0.0, np.nan, 0.0))
-        store(own[SPREAD], t, repeat(1.0))
-        store(own[DEVIATION], t, repeat(1.0))
+        store(own[_MUTE], t, if_greater(flat, 0.0, np.nan, 0.0))
+        store(own[_SPREAD], t, repeat(1.0))
+        store(own[_DEVIATION], t, repeat(1.0))
         if len(weights):
             store(roots, t, square_root(load(roots, t)))
     if total(n_flat) > 0:
-        error = rounding_error(values, stop, scratch[_SPARE]) * np.sqrt(facts[TYPICAL_WEIGHT])
-        facts[FLOOR] = max(facts[FLOOR], error)
-    facts[COUNT] = count
-    facts[SCALE] = np.inf
-    facts[STAGE] = HUBER
+        error = rounding_error(values, stop, scratch[_SPARE]) * np.sqrt(facts[_MEAN_WEIGHT])
+        facts[_FLOOR] = max(facts[_FLOOR], error)
+    facts[_COUNT] = count
+    facts[_SCALE] = np.inf
+    facts[_STAGE] = _HUBER
 
 
 @step
@@ -124,19 +123,19 @@ def _find_deviations(own: Any, variances: Any, factors: Any, stop: Any) -> Any:
     """With leverage h = f w v, a residual is 1 - h times the error of predicting its point from
     the others, whose variance is 1 + w v / (1 - h)."""
     for t in range(MARGIN, stop, WIDTH):
-        root = load(own[ROOT], t)
+        root = load(own[_ROOT], t)
         variance = load(variances, t) * root * root
         left_over = 1.0 - load(factors, t) * variance
         left_over = if_greater(1e-12, left_over, 1e-12, left_over)
-        store(own[DEVIATION], t, square_root(left_over * (left_over + variance)))
+        store(own[_DEVIATION], t, square_root(left_over * (left_over + variance)))
 
 
 @step
 def _scale(own: Any, residuals: Any, sizes: Any, stop: Any, floor: Any, refine: Any) -> Any:
     """The median is noisy, and outliers raise it, so one may `refine` it from the inliers."""
     for t in range(MARGIN, stop, WIDTH):
-        unit = load(own[DEVIATION], t) * load(own[SPREAD], t)
-        store(sizes, t, absolute(load(residuals, t)) / unit + load(own[MUTE], t))
+        unit = load(own[_DEVIATION], t) * load(own[_SPREAD], t)
+        store(sizes, t, absolute(load(residuals, t)) / unit + load(own[_MUTE], t))
     scale = MEDIAN_TO_STD * median(sizes, stop)
     if refine:
         limit = _INLIER * (scale if scale > floor else floor)
@@ -155,7 +154,7 @@ def _leaning_huber(own: Any, residuals: Any, new: Any, stop: Any, scale: Any) ->
     """The side with more points far off pulls less, or it would draw the curve to itself."""
     n_above = n_below = repeat(0.0)
     for t in range(MARGIN, stop, WIDTH):
-        signed = load(residuals, t) / (scale * load(own[SPREAD], t))
+        signed = load(residuals, t) / (scale * load(own[_SPREAD], t))
         n_above += if_greater(signed, _FAR, 1.0, 0.0)
         n_below += if_greater(-_FAR, signed, 1.0, 0.0)
         store(new, t, signed)
@@ -179,11 +178,11 @@ def _bisquare(own: Any, residuals: Any, new: Any, stop: Any, scale: Any, final: 
     """
     doubtful_scale = scale * (1 + _FEW_POINTS / (stop - MARGIN))
     for t in range(MARGIN, stop, WIDTH):
-        deviation = load(own[DEVIATION], t)
-        unit = doubtful_scale * if_greater(1.0, deviation, 1.0, deviation) * load(own[SPREAD], t)
+        deviation = load(own[_DEVIATION], t)
+        unit = doubtful_scale * if_greater(1.0, deviation, 1.0, deviation) * load(own[_SPREAD], t)
         store(new, t, load(residuals, t) / unit)
     store(new, stop, repeat(np.nan))
-    forgive_gradual_runs(residuals, new, own[SPREAD], stop, _FULL_WEIGHT)
+    forgive_gradual_runs(residuals, new, own[_SPREAD], stop, _FULL_WEIGHT)
 
     start = _FULL_WEIGHT if final else 0.0
     slope = 1 / (_NO_WEIGHT - _FULL_WEIGHT) if final else 1 / CUT_OFF
@@ -198,21 +197,21 @@ def _bisquare(own: Any, residuals: Any, new: Any, stop: Any, scale: Any, final: 
 def _take_round(own: Any, facts: Any, scratch: Any, stop: Any) -> Any:
     """From the residuals to new factors, in place of the sizes. Return whether the stage ends."""
     residuals, sizes, spare = scratch[_RESIDUALS], scratch[_SIZES], scratch[_SPARE]
-    stage, rounds = facts[STAGE], facts[ROUNDS]
-    if stage == HUBER and rounds == 1:
-        local_spread(residuals, own[MUTE], own[SPREAD], stop, sizes, spare)
-    before = facts[SCALE]
-    if stage != FINAL:
-        facts[SCALE] = _scale(own, residuals, sizes, stop, facts[FLOOR], stage != HUBER)
-    scale = facts[SCALE]
-    if stage != HUBER:
-        _bisquare(own, residuals, sizes, stop, scale, stage == FINAL)
-        length = _BISQUARE_ROUNDS if stage == BISQUARE else _STIFF_ROUNDS
-        return stage != FINAL and rounds >= length
+    stage, rounds = facts[_STAGE], facts[_ROUNDS]
+    if stage == _HUBER and rounds == 1:
+        local_spread(residuals, own[_MUTE], own[_SPREAD], stop, sizes, spare)
+    before = facts[_SCALE]
+    if stage != _FINAL:
+        facts[_SCALE] = _scale(own, residuals, sizes, stop, facts[_FLOOR], stage != _HUBER)
+    scale = facts[_SCALE]
+    if stage != _HUBER:
+        _bisquare(own, residuals, sizes, stop, scale, stage == _FINAL)
+        length = _BISQUARE_ROUNDS if stage == _BISQUARE else _STIFF_ROUNDS
+        return stage != _FINAL and rounds >= length
 
     ends = scale > _SETTLED_SCALE * before or rounds >= _MOST_HUBER_ROUNDS
     if ends:  # a gross outlier roughened the first residuals all around it
-        local_spread(residuals, own[MUTE], own[SPREAD], stop, sizes, spare)
+        local_spread(residuals, own[_MUTE], own[_SPREAD], stop, sizes, spare)
     _leaning_huber(own, residuals, sizes, stop, scale)
     return ends
 
@@ -231,7 +230,7 @@ def _update(
 ) -> Any:
     residuals, sizes, spare = scratch[_RESIDUALS], scratch[_SIZES], scratch[_SPARE]
     factors = factor_row[MARGIN:]
-    count = int(facts[COUNT])
+    count = int(facts[_COUNT])
     stop = MARGIN + count
     if facts[NEEDS] == FIT_WITH_VARIANCE:
         for i in range(count):
@@ -241,19 +240,19 @@ def _update(
     for i in range(count):
         residuals[MARGIN + i] = fitted[order[i]]
     for t in range(MARGIN, stop, WIDTH):
-        store(residuals, t, (load(own[VALUE], t) - load(residuals, t)) * load(own[ROOT], t))
+        store(residuals, t, (load(own[_VALUE], t) - load(residuals, t)) * load(own[_ROOT], t))
     store(residuals, stop, repeat(np.nan))
     store(residuals, stop + WIDTH, repeat(np.nan))
 
-    facts[ROUNDS] += 1
+    facts[_ROUNDS] += 1
     facts[NEEDS] = FIT
     if _take_round(own, facts, scratch, stop):
-        facts[STAGE] += 1
-        facts[ROUNDS] = 0
-        if facts[STAGE] >= BISQUARE:  # the leverages are found as each of these stages begins
-            facts[LAM] = facts[WANTED_LAM]
+        facts[_STAGE] += 1
+        facts[_ROUNDS] = 0
+        if facts[_STAGE] >= _BISQUARE:  # the leverages are found as each of these stages begins
+            facts[LAM] = facts[_WANTED_LAM]
             facts[NEEDS] = FIT_WITH_VARIANCE
-    elif facts[STAGE] == FINAL:
+    elif facts[_STAGE] == _FINAL:
         facts[NEEDS] = NOTHING_MORE
         for i in range(count):
             if abs(sizes[MARGIN + i] - factors[order[i]]) > _SETTLED_FACTORS:
@@ -263,23 +262,17 @@ def _update(
         factors[order[i]] = sizes[MARGIN + i]
 
 
-ROBUST = Rule(0, _update, _line_up, N_ROWS, needs_variance=True, negligible=REJECTED)
-
-
-_STIFF_PERIOD = 20  # steps: the shortest cycle that the stiff curve follows
-
-
 @dataclass(frozen=True)
 class Robust(Weighting):
-    rule = ROBUST
+    rule = Rule(0, _update, _line_up, n_rows=_N_ROWS, needs_variance=True, negligible=REJECTED)
     max_rounds = 200
 
     def first_facts(self, problem: Problem, lams: Array) -> Array:
-        facts = np.zeros((len(lams), N_FACTS))
+        facts = np.zeros((len(lams), _N_FACTS))
         facts[:, LAM] = np.maximum(lams, _stiff_lams(problem))
-        facts[:, WANTED_LAM] = lams
-        facts[:, TYPICAL_WEIGHT] = typical_weights(problem)
-        facts[:, FLOOR] = rounding_noise(problem)
+        facts[:, _WANTED_LAM] = lams
+        facts[:, _MEAN_WEIGHT] = problem.survey.mean_weight
+        facts[:, _FLOOR] = rounding_noise(problem)
         return facts
 
     def hopeless(self, problem: Problem) -> Mask | None:
@@ -309,7 +302,7 @@ class Robust(Weighting):
 
 def _stiff_lams(problem: Problem) -> Array:
     per_weight = (2 * np.sin(np.pi / _STIFF_PERIOD)) ** (-2 * problem.prior.order)
-    return per_weight * np.maximum(typical_weights(problem), 1e-100)
+    return per_weight * np.maximum(problem.survey.mean_weight, 1e-100)
 
 
 def _observed_first(problem: Problem) -> tuple[Index, Array]:

@@ -27,16 +27,16 @@ def robust_scale(residuals: Array) -> Array:
     return MEDIAN_TO_STD * row_medians(np.abs(residuals))
 
 
-def huber_factors(sizes: Array) -> Array:
+def _huber_factors(sizes: Array) -> Array:
     """For absolute residuals in units of their scale."""
     return np.maximum(_HUBER_BEND / np.maximum(sizes, _HUBER_BEND), REJECTED)
 
 
-def bisquare_factors(sizes: Array) -> Array:
+def _bisquare_factors(sizes: Array) -> Array:
     return np.maximum((1 - np.minimum(sizes / CUT_OFF, 1) ** 2) ** 2, REJECTED)
 
 
 def robust_factors(standardised: Array, round_: int) -> Array:
     """Huber's weights, which can't lose their way, for the first rounds; then the bisquare's."""
     sizes = np.abs(np.nan_to_num(standardised))
-    return huber_factors(sizes) if round_ < HUBER_ROUNDS else bisquare_factors(sizes)
+    return _huber_factors(sizes) if round_ < HUBER_ROUNDS else _bisquare_factors(sizes)

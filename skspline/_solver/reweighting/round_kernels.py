@@ -1,12 +1,12 @@
-"""Lanes along one series, for the passes between sweeps, in which no point waits for another.
+"""The compiled part of a round of reweighting: what a `Rule` is written in, and what runs it.
 
-A *row* is a contiguous array with its points from column MARGIN on, and NaN on both sides of them.
-So a pass needs no separate loop for its last few points, and may look at neighbours.
-
-The two ways to run the compiled steps of a weighting, which therefore give the same factors.
+Between two sweeps no point waits for another, so a rule's lanes lie along one series. A *row* is a
+contiguous array with its points from column MARGIN on, and NaN on both sides of them. So a pass
+needs no separate loop for its last few points, and may look at neighbours.
 
 Any problem can make its own fits and call `update_kernel` between them. For a batch on a grid,
-`fused_kernel` makes the fits too, and keeps each series in the cache from first round to last.
+`fused_kernel` makes the fits too, and keeps each series in the cache from first round to last. Both
+call the same steps, and so give the same factors.
 """
 
 from collections.abc import Callable
@@ -209,10 +209,10 @@ class Rule(NamedTuple):
         begin(y, weights, by_time, *state)
         update(y, weights, fitted, variance, factors, *state)
 
-    `weights` are empty for ones, and `by_time` sorts the points. `factors` is a row of `row_lanes`,
-    to be changed in place. `variance` is valid only if it was asked for. The state is `n_rows` more
-    such rows, room for an order of the points, the facts, and rows of scratch with NaN in their
-    first margin, which all series share.
+    `weights` are empty for ones, and `by_time` sorts the points. `factors` is a row, to be changed
+    in place. `variance` is valid only if it was asked for. The state is `n_rows` more rows, room
+    for an order of the points, the facts, and rows of scratch with NaN in their first margin, which
+    all series share.
     """
 
     number: int  # tells its kernels apart in the cache

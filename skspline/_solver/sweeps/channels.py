@@ -1,11 +1,11 @@
-"""What a forward sweep leaves at its end: the likelihood's terms and the last state.
+"""The arrays that the sweeps write, and the classes that read them by name.
 
-For a state of d numbers the kernels write an array (job, d + 1, d + 2). Each of its first d rows
-is an equation of `information`: a row of U, then z, then p. The last row holds the two totals.
+For each time there are *channels*, in an array (job, channel, time). A kernel writes as many as the
+array has room for.
 
-What the sweeps write for each time: the channels of an array (job, channel, time).
-
-A kernel writes as many channels as the array has room for. The classes read them by name.
+At its end a forward sweep leaves a *summary*: the likelihood's terms and the last state. For a
+state of d numbers it is an array (job, d + 1, d + 2). Each of its first d rows is an equation of
+`information`: a row of U, then z, then p. The last row holds the two totals.
 """
 
 from typing import NamedTuple
@@ -14,6 +14,27 @@ import numpy as np
 
 from ..._typing import Array
 
+LEVEL = 0
+
+# A forward sweep writes nothing, the level given the data up to each time, or the level given the
+# data before each time with its precision. Each choice is also its number of channels.
+NOTHING, FILTERED, PREDICTED = range(3)
+PRECISION = 1
+# That of differences at uneven times can instead write the whole state, given the data so far.
+FILTERED_STATE = -1
+
+# A backward sweep writes the level given all the data, and perhaps its variance.
+VARIANCE = 1
+LEVEL_ONLY, WITH_VARIANCE = 1, 2  # numbers of channels
+
+# The spline's goes on to derivatives. Without variances, it leaves their channels untouched.
+SLOPE, SHOCK_RATE, SLOPE_VARIANCE = range(2, 5)
+WITH_DERIVATIVES = 5
+
+# That of differences goes on to the `BackwardChain`, whose length depends on the order.
+SHOCK_VARIANCE = 2
+
+# The columns of a summary.
 Z_COLUMN, P_COLUMN = range(2)  # counted from column d
 RSS_COLUMN, LOGDET_COLUMN = range(2)
 
@@ -40,27 +61,6 @@ class Summary(NamedTuple):
         z = self.equations[:, :, d + Z_COLUMN, None]
         p = self.equations[:, None, :, d + P_COLUMN]
         return (S @ z)[:, :, 0], (S / p) @ S.mT
-
-
-LEVEL = 0
-
-# A forward sweep writes nothing, the level given the data up to each time, or the level given the
-# data before each time with its precision. Each choice is also its number of channels.
-NOTHING, FILTERED, PREDICTED = range(3)
-PRECISION = 1
-# That of differences at uneven times can instead write the whole state, given the data so far.
-FILTERED_STATE = -1
-
-# A backward sweep writes the level given all the data, and perhaps its variance.
-VARIANCE = 1
-LEVEL_ONLY, WITH_VARIANCE = 1, 2  # numbers of channels
-
-# The spline's goes on to derivatives. Without variances, it leaves their channels untouched.
-SLOPE, SHOCK_RATE, SLOPE_VARIANCE = range(2, 5)
-WITH_DERIVATIVES = 5
-
-# That of differences goes on to the `Chain`, whose length depends on the order.
-SHOCK_VARIANCE = 2
 
 
 class Forward(NamedTuple):
@@ -104,8 +104,8 @@ class Backward(NamedTuple):
         return self.channels[:, SLOPE_VARIANCE]
 
 
-class ChainLayout(NamedTuple):
-    """The first channel of each part of the `Chain` that depends on the order."""
+class ChainChannels(NamedTuple):
+    """The first channel of each part of a `BackwardChain` that depends on the order."""
 
     gain: int
     scales: int
@@ -113,25 +113,25 @@ class ChainLayout(NamedTuple):
     n_channels: int
 
     @classmethod
-    def of(cls, order: int) -> "ChainLayout":
+    def of(cls, order: int) -> "ChainChannels":
         gain = SHOCK_VARIANCE + 1
         scales = gain + order
         factor = scales + order
         return cls(gain, scales, factor, factor + order * order)
 
 
-class Chain(NamedTuple):
+class BackwardChain(NamedTuple):
     """The posterior of a difference penalty of order d, as a Markov chain that runs backwards."""
 
     shock_variance: Array  # (job, time): of the shock that leads to the previous state
-    gain: Array  # (job, d, time): G of `difference_steps`
+    gain: Array  # (job, d, time): G of `difference_kernels`
     scales: Array  # (job, d, time): v, where the state's covariance is S diag(v) S'
     factor: Array  # (job, d, d, time): S
 
     @classmethod
-    def read(cls, swept: Backward, order: int) -> "Chain":
+    def read(cls, swept: Backward, order: int) -> "BackwardChain":
         channels = swept.channels
-        first = ChainLayout.of(order)
+        first = ChainChannels.of(order)
         return cls(
             channels[:, SHOCK_VARIANCE],
             channels[:, first.gain : first.scales],

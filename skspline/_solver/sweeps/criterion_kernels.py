@@ -1,8 +1,8 @@
-"""Single passes over the data, for validation and for the search for lam.
+"""Kernels that reduce each series to the few numbers that a check or a criterion for lam needs.
 
-Sweeps for a difference penalty that write nothing but the sums which a criterion needs.
-
-Only large searches use them. Small ones make do with the kernels that they need anyway.
+First come plain passes over the data, or over a finished fit. Then come two sweeps for a difference
+penalty that add up a criterion as they go, and never write the fit. Only large searches repay
+their compilation; small ones use `sum_residuals` after the sweep that they need anyway.
 """
 
 from functools import cache
@@ -37,11 +37,11 @@ from .information import (
 )
 from .jobs import JOB_TYPES, UNIT_WEIGHTS, Jobs
 
-_WORTH_THREADS = 2**20  # values
-_WORTH_LANES = 1024  # values
+_WORTH_THREADS = 2**20  # values; fewer take about as long as starting a thread
+_WORTH_LANES = 1024  # values; fewer can run as Python, with nothing to compile
 # Four times its statements, since these kernels compile in a fraction of the usual time.
 _WORK_A_VALUE = 20
-LEAST_SLACK = 1e-14  # of 1 - leverage, which below this is all rounding
+_LEAST_SLACK = 1e-14  # of 1 - leverage, which below this is all rounding
 
 _SMALLEST, _LARGEST, _MISSING = range(3)  # what each lane of `_extremes` holds
 
@@ -164,7 +164,7 @@ def _residual_kernel() -> Kernel:
                     leverage = min(weight * variance[job, t], 1.0)
                     rss += square
                     edf += leverage
-                    slack = max(1 - leverage, LEAST_SLACK)
+                    slack = max(1 - leverage, _LEAST_SLACK)
                     press += square / (slack * slack)
             sums[0, job] = rss
             sums[1, job] = edf
@@ -288,7 +288,7 @@ def left_out_kernel(d: int, spacing: int) -> Kernel:
                 residual = replay(tape, t * stride + value_slot, jobs) - x[d - 1]
                 square = if_greater(weight, 0.0, weight * (residual * residual), 0.0)
                 slack = 1.0 - weight * v[d - 1]
-                slack = if_greater(slack, LEAST_SLACK, slack, LEAST_SLACK)
+                slack = if_greater(slack, _LEAST_SLACK, slack, _LEAST_SLACK)
                 fit[0] += square
                 prediction[0] += square / (slack * slack)
                 measure(h, times, rows, t)

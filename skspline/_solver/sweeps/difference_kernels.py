@@ -1,4 +1,4 @@
-"""One time step of the sweep for a difference penalty of order d.
+"""The sweeps for a difference penalty of order d, each compiled for one order and one width.
 
 The state x at time t holds the backward differences of order d - 1 down to 0, with alternating
 signs. On uneven times they are divided differences times k!, and h[i] is the mean step that the
@@ -9,8 +9,6 @@ difference above x[i] spans; on a grid h is 1. Going back in time,
 and the shock has variance h[0] / lam. U, p, z, S and v are those of `information`. A step is split
 into the part that needs no data, which leaves its rotations in R and its gain in G, and the part
 that applies these to z, so that series with the same weights can share the first.
-
-The sweeps for a difference penalty, each compiled on demand for one order and one width.
 """
 
 from functools import cache
@@ -22,7 +20,7 @@ import numpy as np
 from ..._typing import Array
 from ..jit.compilation import Kernel, kernel, reads, step, writes
 from ..jit.lanes import WIDTH, block, gather, lookup, record, registers, replay, scatter
-from .channels import FILTERED_STATE, LEVEL, SHOCK_VARIANCE, VARIANCE, WITH_VARIANCE, ChainLayout
+from .channels import FILTERED_STATE, LEVEL, SHOCK_VARIANCE, VARIANCE, WITH_VARIANCE, ChainChannels
 from .information import (
     N_SUMS,
     RSS,
@@ -43,9 +41,9 @@ from .jobs import JOB_TYPES
 # The columns of R. Row i > 0 is the rotation of equations i - 1 and i: the shares of each in the
 # new upper one, and the two entries that cancel in the new lower one.
 R_COLUMNS = 4
-KEEP, TAKE, PIVOT, BELOW = range(R_COLUMNS)
+KEEP, TAKE, _PIVOT, _BELOW = range(R_COLUMNS)
 # Row 0 has no rotation. It has the share of z[0] in the shock, and the variance left to the shock.
-SHOCK_SHARE, SHOCK_SPREAD = PIVOT, BELOW
+_SHOCK_SHARE, SHOCK_SPREAD = _PIVOT, _BELOW
 
 
 # The `spacing` of a kernel: its `times` are NO_TIMES, one row for all series, or a row for each.
@@ -96,10 +94,10 @@ def advance(U: Any, p: Any, h: Any, q: Any, R: Any, G: Any) -> Any:
     spread = 1.0 + p[0] * (q * h[0])
     inverse = 1.0 / spread
     weight = p[0] * inverse
-    R[0, SHOCK_SHARE] = weight * (q * h[0])
+    R[0, _SHOCK_SHARE] = weight * (q * h[0])
     R[0, SHOCK_SPREAD] = inverse * (q * h[0])
     for j in range(d):
-        G[j] = R[0, SHOCK_SHARE] * U[0, j] if j else R[0, SHOCK_SHARE]
+        G[j] = R[0, _SHOCK_SHARE] * U[0, j] if j else R[0, _SHOCK_SHARE]
     # Shifting in time puts one entry, h[i], below the diagonal of each row.
     for i in range(d):
         U[i, i] = 1.0
@@ -120,7 +118,7 @@ def advance(U: Any, p: Any, h: Any, q: Any, R: Any, G: Any) -> Any:
         p[i - 1] = total
         weight = weight * (p[i] * inverse)
         R[i, KEEP], R[i, TAKE] = keep, take
-        R[i, PIVOT], R[i, BELOW] = a, b
+        R[i, _PIVOT], R[i, _BELOW] = a, b
     p[d - 1] = weight
     return spread
 
@@ -128,11 +126,11 @@ def advance(U: Any, p: Any, h: Any, q: Any, R: Any, G: Any) -> Any:
 @step
 def rotate(z: Any, R: Any) -> Any:
     """Apply the rotations of `advance` to z. Return the data's share in the shock."""
-    pull = R[0, SHOCK_SHARE] * z[0]
+    pull = R[0, _SHOCK_SHARE] * z[0]
     for i in range(1, len(z)):
         upper, lower = z[i - 1], z[i]
         z[i - 1] = R[i, KEEP] * upper + R[i, TAKE] * lower
-        z[i] = R[i, PIVOT] * lower - R[i, BELOW] * upper
+        z[i] = R[i, _PIVOT] * lower - R[i, _BELOW] * upper
     return pull
 
 
@@ -225,7 +223,7 @@ def forward_kernel(d: int, width: int, spacing: int) -> Kernel:
 
 @step
 def _write_chain(out: Any, jobs: Any, t: Any, first: Any, S: Any, v: Any, G: Any) -> Any:
-    """Write the parts of the `Chain` whose `first` channels depend on the order."""
+    """Write the parts of the `BackwardChain` whose `first` channels depend on the order."""
     d = len(S)
     for i in range(d):
         scatter(out, jobs, (first.gain + i, t), G[i])
@@ -254,7 +252,7 @@ def smoothing_kernel(d: int, width: int, spacing: int, variance: bool) -> Kernel
     stride = tape_slots(d, width, variance)
     variance_slot = d
     pull_slot = stride - 1
-    chain = ChainLayout.of(d)
+    chain = ChainChannels.of(d)
     measure = MEASURES[spacing]
 
     @kernel(*JOB_TYPES, reads(2), writes(1, "C"), writes(3), variant=(d, width, spacing, variance))

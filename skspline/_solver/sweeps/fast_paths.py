@@ -1,6 +1,10 @@
-"""How far the smoother of equally weighted data looks.
+"""The fastest exact route to smoothed values, for one lam and a difference penalty on a grid.
 
-The fastest exact route to smoothed values, for one lam and a difference penalty.
+A sweep can't be vectorised along time, but the smoother forgets: a point's influence dies out at a
+rate that lam and the order settle. So the gains of a complete series become constant, and one long
+series can be cut into overlapping windows, which fill the lanes as a batch would.
+
+docs/performance.md says what each route gains.
 """
 
 from collections.abc import Callable
@@ -27,8 +31,30 @@ _FORGOTTEN = 38.0  # e-foldings after which an influence is lost in rounding
 _SLOWEST_RATE, _FASTEST_RATE = 1e-12, 14.0
 _SPARE_STEPS = 4  # for each order of the penalty
 
+_LONGEST_MEMORY = 100_000  # constant gains repeat their rounding error at each step of it
+_LONG = 20_000  # from this length on, one series can fill the lanes with its windows
+_ENOUGH_SHORT_SERIES = WIDTH // 2  # to be worth a set of lanes
+_ENOUGH_LONG_SERIES = 4 * WIDTH  # for whole series in lanes to beat windows
+_LONGEST_IN_TILES = 2**14  # past this length, the tape of their many lanes is too large
+_WORTH_TILES = 2**18  # values in a batch, from which it gets a kernel for its type and layout
 
-def memory(lam: float | Array, order: int) -> Index:
+_DENSITY_SAMPLES = 997  # points from which the mean weight is judged
+_LEAST_DENSITY = 1e-100  # if all of them are holes
+_EXTRA_MARGIN = 32  # steps, on top of half as much again, where the memory is a guess
+_FEWEST_ROUNDS = 2  # of windows, which keeps their scratch near the size of the series
+_SHORTEST_HOP = 2  # in margins; below it, most of the work would be thrown away
+_GOOD_HOP = 12  # in margins; longer windows save little, and fall out of the processor's cache
+_GOOD_HOP_STEPS = 4000  # at least, to outweigh the cost of a call
+_SEAMS_IN_MARGIN = 5  # neighbours are compared over a fifth of a margin on each side of a seam
+_SEAM_TOLERANCE = 1e-13  # relative: rounding alone stays below it
+
+_FIRST_SERIES = np.zeros(1, np.intp)
+
+# Smooths the rows of y, with their weights, into the third array.
+_Sweep = Callable[[Array, Array | None, Array], None]
+
+
+def _memory(lam: float | Array, order: int) -> Index:
     """Steps after which the smoother of equally weighted data has forgotten a point."""
     # The slowest root z of 1 + lam * (2 - z - 1 / z)**order has |log z| = 2 |asinh(u)|.
     u = 0.5j * np.exp(0.5j * np.pi / order) * np.power(lam, -0.5 / order)
@@ -41,33 +67,10 @@ def settling_time(lam: float | Array, order: int) -> Index:
 
     They converge twice as fast as it forgets, so two thirds of its memory leave some to spare.
     """
-    return memory(lam, order) * 2 // 3
+    return _memory(lam, order) * 2 // 3
 
 
-_LONGEST_MEMORY = 100_000  # constant gains repeat their rounding error at each step of it
-_LONG = 20_000  # from this length on, one series can fill the lanes with its windows
-_ENOUGH_SHORT_SERIES = WIDTH // 2  # to be worth a set of lanes
-_ENOUGH_LONG_SERIES = 4 * WIDTH  # for whole series in lanes to beat windows
-_LONGEST_IN_TILES = 2**14  # past this length, the tape of their many lanes is too large
-_WORTH_TILES = 2**18  # values in a batch, from which it gets a kernel for its type and layout
-
-_DENSITY_SAMPLES = 997  # points from which the mean weight is judged
-_LEAST_DENSITY = 1e-100  # if all of them are holes
-_EXTRA_MARGIN = 32  # steps, on top of half as much again, where the memory is a guess
-_FEWEST_ROUNDS = 2
-_SHORTEST_HOP = 2  # in margins; below it, most of the work would be thrown away
-_GOOD_HOP = 12  # in margins; longer windows save little, and fall out of the processor's cache
-_GOOD_HOP_STEPS = 4000  # at least, to outweigh the cost of a call
-_SEAMS_IN_MARGIN = 5  # neighbours are compared over a fifth of a margin on each side of a seam
-_SEAM_TOLERANCE = 1e-13  # relative
-
-_FIRST_SERIES = np.zeros(1, np.intp)
-
-# Smooths the rows of y, with their weights, into the third array.
-Sweep = Callable[[Array, Array | None, Array], None]
-
-
-def _general(n: int, lam: float, d: int, width: int) -> Sweep:
+def _general(n: int, lam: float, d: int, width: int) -> _Sweep:
     """The general sweep for series of length n, with its scratch."""
     run = smoothing_kernel(d, width, GRID, False)
     tape = np.empty(n * width * tape_slots(d, width, variance=False))
@@ -92,7 +95,7 @@ def smooth_short(y: Array, lam: float, d: int) -> Array | None:
     return out[0, 0]
 
 
-def _in_lanes(n: int, lam: float, d: int, complete: bool) -> Sweep:
+def _in_lanes(n: int, lam: float, d: int, complete: bool) -> _Sweep:
     """The sweep for several series at once, which share their gains if they are complete."""
     if not complete or (settled := min(int(settling_time(lam, d)), n)) > _LONGEST_MEMORY:
         return _general(n, lam, d, WIDTH)
@@ -158,7 +161,7 @@ def _margin(y: Array, weights: Array | None, lam: float, d: int, complete: bool)
     sample = slice(None, None, len(y) // _DENSITY_SAMPLES)
     sampled = np.where(np.isnan(y[sample]), 0.0, 1.0 if weights is None else weights[sample])
     density = max(float(sampled.mean()), _LEAST_DENSITY)
-    steps = int(memory(lam / density, d))
+    steps = int(_memory(lam / density, d))
     return steps if complete else steps + steps // 2 + _EXTRA_MARGIN
 
 

@@ -30,9 +30,9 @@ from .channels import (
 TINY = 1e-300  # stands for a weight of 0 in a divisor or a logarithm
 
 # The running `sums` of a sweep. The determinant, which would overflow as a float, is kept as
-# (1 + sums[FRACTION]) * 2**sums[EXPONENT], so that it starts at 1 when the sums start at 0.
+# (1 + sums[_FRACTION]) * 2**sums[_EXPONENT], so that it starts at 1 when the sums start at 0.
 N_SUMS = 3
-RSS, FRACTION, EXPONENT = range(N_SUMS)
+RSS, _FRACTION, _EXPONENT = range(N_SUMS)
 
 
 @step
@@ -89,9 +89,9 @@ def observe_and_report(p: Any, z: Any, data: Any, sums: Any, report: Any) -> Any
 @step
 def multiply_determinant(sums: Any, factor: Any) -> Any:
     """Multiply the determinant in the sums by a positive factor."""
-    mantissa, exponent = split_exponent(factor + factor * sums[FRACTION])
-    sums[FRACTION] = mantissa - 1.0
-    sums[EXPONENT] += exponent
+    mantissa, exponent = split_exponent(factor + factor * sums[_FRACTION])
+    sums[_FRACTION] = mantissa - 1.0
+    sums[_EXPONENT] += exponent
 
 
 @step
@@ -101,7 +101,7 @@ def raise_determinant(sums: Any, factor: Any, power: Any) -> Any:
     while power:
         if power & 1:
             multiply_determinant(sums, factor)
-            sums[EXPONENT] += exponent
+            sums[_EXPONENT] += exponent
         factor, carry = split_exponent(factor * factor)
         exponent = 2.0 * exponent + carry
         power >>= 1
@@ -118,8 +118,8 @@ def summarise(U: Any, p: Any, z: Any, sums: Any, summary: Any, jobs: Any) -> Any
         scatter(summary, jobs, (i, d + P_COLUMN), p[i])
         multiply_determinant(sums, if_greater(p[i], TINY, p[i], TINY))
     # Lanes have no logarithm, so the determinant's two parts wait in the totals' columns.
-    scatter(summary, jobs, (d, RSS_COLUMN), sums[FRACTION])
-    scatter(summary, jobs, (d, LOGDET_COLUMN), sums[EXPONENT])
+    scatter(summary, jobs, (d, RSS_COLUMN), sums[_FRACTION])
+    scatter(summary, jobs, (d, LOGDET_COLUMN), sums[_EXPONENT])
     for job in range(jobs[0], jobs[-1] + 1):
         fraction, exponent = summary[job, d, RSS_COLUMN], summary[job, d, LOGDET_COLUMN]
         summary[job, d, LOGDET_COLUMN] = log1p(fraction) + log(2.0) * exponent
