@@ -27,9 +27,8 @@ from ._warnings import holding_warnings
 _Call = Callable[[], None]
 
 _SHORT = 96
-_LONG = 200_000  # enough for the paths that only long series take
 _MANY = 16  # series
-_VERY_MANY = 6000
+_VERY_MANY = 6000  # enough for float32 to be read in place
 _PERIOD = 12
 _LONG_PERIOD = 24  # which has a filter of its own
 
@@ -74,12 +73,6 @@ def _smooth_on_own_times(order: int) -> None:
             smooth(lam, per_series=True)
 
 
-def _smooth_long(order: int) -> None:
-    y = _series(_LONG)
-    for values in (y, _with_holes(y), y.reshape(_MANY, -1)):
-        skspline.whittaker_smooth(values, 10.0, order=order)
-
-
 def _smooth_with_options(order: int) -> None:
     smooth = partial(skspline.whittaker_smooth, lam=10.0, order=order)
     for y in (_series(_SHORT), _series(_MANY, _SHORT)):
@@ -111,7 +104,6 @@ def _smooth_large_batches(order: int) -> None:
     smooth(some, asymmetry=0.01)
     for baseline in BASELINES:
         smooth(some, baseline=baseline)
-    smooth(_series(_LONG), lam="reml")
     smooth(_with_holes(some[:_SHORT]), axis=(0, 1))
 
 
@@ -124,7 +116,6 @@ def _smoothing(orders: Sequence[int]) -> list[_Call]:
             partial(_smooth, order, (_SHORT,), _uneven(_SHORT)),
             partial(_smooth, order, (_MANY, _SHORT), _uneven(_SHORT)),
             partial(_smooth_on_own_times, order),
-            partial(_smooth_long, order),
             partial(_smooth_with_options, order),
             partial(_smooth_large_batches, order),
         ]
