@@ -1,6 +1,7 @@
 """The kernels that only large jobs get: their precision, and that size changes no answer."""
 
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from skspline._solver.criteria.table import choose
 from skspline._solver.fitting import likelihood
 from skspline._solver.fitting.likelihood import Problem
 from skspline._solver.priors.differences import Differences
+from skspline._solver.reweighting import rounds
 from skspline._solver.sweeps import fast_paths
 from skspline._solver.sweeps.jobs import Jobs
 
@@ -155,3 +157,29 @@ def test_a_series_gets_the_same_lam_alone_and_in_a_batch(rng, criterion):
     prior = Differences(np.arange(230.0), 2)
     alone = [choose(Problem(prior, y[None]), criterion).lams[0] for y in Y]
     np.testing.assert_allclose(choose(Problem(prior, Y), criterion).lams, alone, rtol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(5, 100), (40, 30_000)])
+@pytest.mark.parametrize("holes", [0, 0.2])
+def test_whole_series_in_lanes_agree_with_the_plain_sweep(rng, shape, holes):
+    Y = walks(rng, *shape)
+    Y[rng.random(shape) < holes] = np.nan
+    prior = Differences(np.arange(float(shape[1])), 2)
+    for lam in (1.0, 1e11):
+        plain = [Problem(prior, y[None]).trend(np.zeros(1, np.intp), np.array([lam]))[0] for y in Y]
+        assert relative_error(whittaker_smooth(Y, lam), np.array(plain)) < TOLERANCE
+
+
+@pytest.mark.parametrize("options", [{"robust": True}, {"asymmetry": 0.01}, {"baseline": "arpls"}])
+def test_direct_and_fused_rounds_agree_with_the_general_ones(rng, monkeypatch, options):
+    Y = np.array([wavy(rng, 120, 0.1) for _ in range(20)])
+    Y[rng.random(Y.shape) < 0.05] += 5
+    Y[rng.random(Y.shape) < 0.1] = np.nan
+    smooth = partial(whittaker_smooth, Y, 100, weights=rng.uniform(0.5, 2, Y.shape), **options)
+    direct = smooth()
+    monkeypatch.setattr(rounds, "_WORTH_FUSING", 0)
+    fused = smooth()
+    monkeypatch.setattr(rounds, "_is_direct", lambda problem: False)
+    general = smooth()
+    assert relative_error(direct, general) < TOLERANCE
+    assert relative_error(fused, general) < TOLERANCE
