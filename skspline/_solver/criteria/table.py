@@ -25,8 +25,6 @@ _BRACKET_MARGIN = 25  # around the search's range, within which any smoothness i
 _LONG_SCAN = 10_000  # points of a series
 _HOPELESS = 100  # in -2 log likelihood, over the minimum
 
-_FIRST_SERIES, _ANY_LAM = np.zeros(1, np.intp), np.ones(1)
-
 # Of `Misfit.share`: at any point that is scored, and at the lowest of a flat criterion.
 _LEAST_SHARE, _LEAST_SHARE_IF_FLAT = 1e-6, 1e-3
 
@@ -57,8 +55,6 @@ def scorer(problem: Problem, criterion: str) -> Callable[[Array], Array]:
     A series that every lam fits exactly has no say, and scores 0. Nor has one with a single point
     to spare, whose criterion differs between lams only by rounding.
     """
-    if criterion == "reml" and problem.is_one_sweep:
-        return _single_deviance(problem)
     n = np.maximum(problem.survey.n_observed[:, None], 1)
     n_free = np.maximum(n - problem.n_fixed, 1)
     floor = problem.rounding_floor[:, None]
@@ -82,21 +78,6 @@ def scorer(problem: Problem, criterion: str) -> Callable[[Array], Array]:
         if np.count_nonzero(telling) == telling.size:
             return values
         return np.where(telling.any(axis=1, keepdims=True), values, 0.0)
-
-    return score
-
-
-def _single_deviance(problem: Problem) -> Callable[[Array], Array]:
-    """`scorer`'s REML for one series, whose constants are numbers and not columns."""
-    n_free = max(problem.survey.n_observed.item() - problem.n_fixed, 1.0)
-    floor = problem.rounding_floor.item()
-    likelihood = problem.prior.likelihood_by_lam(problem.jobs(_FIRST_SERIES, _ANY_LAM))
-
-    def score(lams: Array) -> Array:
-        rss, logdet = likelihood(problem.positive(lams[0]))
-        if n_free == 1 or not np.count_nonzero(rss > floor):
-            return np.zeros(lams.shape)
-        return deviance(np.maximum(rss, floor), logdet, n_free)[None]
 
     return score
 
