@@ -3,7 +3,7 @@
 From the options lam, smoothness, robust and asymmetry to a lam and weights, for every entry.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -81,13 +81,13 @@ class Selection(NamedTuple):
     upper: float | None = None  # where a search stops, if not at lam = inf
     with_curve: bool = True  # whether anyone can ask for the criterion's curve
 
-    def check(self, rules: Sequence[str]) -> "Selection":
+    def check(self, rules: Collection[str]) -> "Selection":
         """`rules` are the words that lam may be. The first is its default."""
         lam = check_lam(self.lam, rules)
         smoothness, asymmetry = self.smoothness, self.asymmetry
         if smoothness is not None:
             smoothness = check_number(smoothness, "smoothness", 0, 1)
-            refuse_together("smoothness", lam=lam != rules[0])
+            refuse_together("smoothness", lam=lam != next(iter(rules)))
         if asymmetry is not None:
             asymmetry = check_number(asymmetry, "asymmetry", 0, 1, "()")
             refuse_together("asymmetry", robust=self.robust)

@@ -9,7 +9,7 @@ from numpy.polynomial.chebyshev import chebvander
 
 from ..._typing import Array, Mask
 
-# Scores (series, points) of log lam (series, points).
+# Scores (series, points) at some points for each series.
 Score = Callable[[Array], Array]
 
 _LANES = 8  # each round scores whole sets of them
@@ -46,22 +46,22 @@ def _lowest(scores: Array) -> Array:
 
 
 def minimise(
-    score: Score, lower: Array, upper: Array, spacing: float, skip_plunge: bool = False
+    score: Score, lower: Array, upper: Array, spacing: float, skip_first_rise: bool = False
 ) -> Minimum:
     """Scan a grid no coarser than `spacing`, then interpolate twice around its best point.
 
     Interpolation, unlike bisection, moves smoothly with the data, so rounding errors in a flat
     criterion do not move the result.
 
-    With `skip_plunge`, the run of scores that rise from the lower edge is no candidate unless it
-    is all there is: BIC falls without limit as the fit comes to interpolate.
+    With `skip_first_rise`, the scores that rise from the lower edge are no candidates unless they
+    are all there is: BIC falls without limit as the fit comes to interpolate.
     """
     width = upper - lower
     n_points = _LANES * max(ceil(width.max() / spacing / _LANES), 3)
     radius = width / (n_points - 1)
     grid = lower[:, None] + radius[:, None] * np.arange(n_points)
     scores = candidates = score(grid)
-    if skip_plunge:
+    if skip_first_rise:
         rising = np.logical_and.accumulate(np.diff(scores, prepend=-np.inf) > 0, axis=1)
         candidates = np.where(rising & ~rising[:, -1:], np.inf, scores)
     centre = lower + radius * candidates.argmin(axis=1)

@@ -1,4 +1,9 @@
-"""Choosing lam: by a criterion, or for a given smoothness."""
+"""Choosing lam: by a row of the table of criteria, or for a given smoothness.
+
+All the criteria but the V-curve are on the scale of -2 log likelihood, with the noise variance
+profiled out. So the scores of several series add up to the score of one lam for them all, whatever
+their units, and one search serves every criterion.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from math import log
@@ -13,20 +18,21 @@ from ..jit.lanes import WIDTH
 from ..priors.differences import Differences
 from .search import Score, minimise
 
-CRITERIA = ("reml", "gcv", "loocv", "aic", "bic", "vcurve")
-
-# In log lam, unless they say otherwise.
-_SPACING = 1.15  # of the first scan, for each order of the penalty: half a decade
-_V_STEP = 0.01  # relative, in lam itself: of the V-curve's central differences
-_V_RESOLUTION = 1e-7  # the share of a sum of squares that its second differences can show
-_NARROWEST_SEARCH = 10
+# In log lam.
+_SPACING = 1.15  # of the first scan: half a decade, as each wave fades out over about two
+_NARROWEST_SEARCH = 10  # under an upper bound: four decades, so that a scan has room for a dip
 _BRACKET_MARGIN = 25  # around the search's range, within which any smoothness is found
 
-_LONG_SCAN = 10_000  # points of a series
-_HOPELESS = 100  # in -2 log likelihood, over the minimum
+_V_STEP = 0.01  # relative, in lam: of the V-curve's central differences, which err by its square
+_V_RESOLUTION = 1e-7  # the share of a sum of squares that its second differences can show
 
-# Of `Misfit.share`: at any point that is scored, and at the lowest of a flat criterion.
+# Of `Misfit.share`, below which the quick sums have too few digits left: at any point that is
+# scored, and at the lowest point of a flat criterion, where a smaller error moves the minimum.
 _LEAST_SHARE, _LEAST_SHARE_IF_FLAT = 1e-6, 1e-3
+
+# Skipping half of REML's scan gains up to 1.2 times at 10,000 points, and 2 to 4 at a million.
+_LONG_SCAN = 10_000
+_HOPELESS = 100  # over the minimum: far beyond any rival that a warning would name
 
 
 class Choice(NamedTuple):
@@ -42,83 +48,43 @@ class Choice(NamedTuple):
         return cls(lams, np.zeros(len(lams), bool))
 
 
+class _Scored(NamedTuple):
+    """A problem, and what the formulas need to know of each series, as columns."""
+
+    problem: Problem
+    n: Array  # observations
+    n_free: Array  # those beyond the unpenalised terms
+    floor: Array  # the sum of squares that is only rounding
+
+    def at(self, sums: Callable[[Index, Array], Any], lams: Array) -> list[Array]:
+        """The results of one of the problem's methods, at lams (series, points)."""
+        series = np.arange(len(lams)).repeat(lams.shape[1])
+        return [each.reshape(lams.shape) for each in sums(series, lams.ravel())]
+
+
 def deviance(rss: Array, logdet: Array, n_free: Array | float) -> Array:
     """-2 log likelihood with the noise variance profiled out, up to a constant."""
     return n_free * np.log(rss / n_free) + logdet
 
 
-def scorer(problem: Problem, criterion: str) -> Callable[[Array], Array]:
-    """A criterion at lams (series, points), in a form that adds up over series.
+def _reml(scored: _Scored, lams: Array) -> tuple[Array, Array]:
+    rss, logdet = scored.at(scored.problem.likelihood, lams)
+    return rss, deviance(np.maximum(rss, scored.floor), logdet, scored.n_free)
 
-    All but the V-curve are on the scale of -2 log likelihood.
 
-    A series that every lam fits exactly has no say, and scores 0. Nor has one with a single point
-    to spare, whose criterion differs between lams only by rounding.
+def _leave_one_out(scored: _Scored, lams: Array) -> tuple[Array, Array]:
+    rss, press = scored.at(scored.problem.left_out, lams)
+    return rss, scored.n * np.log(np.maximum(press, scored.floor) / scored.n)
+
+
+def _v_curve(scored: _Scored, lams: Array) -> tuple[Array, Array]:
+    """Frasso and Eilers's V-curve: the speed in log lam of (log misfit, log roughness).
+
+    The penalised sum of squares g is the misfit F plus lam times the roughness R, at their best,
+    so g' = R, and F' = -lam g''. Derivatives are in lam, in which g starts out linear.
     """
-    n = np.maximum(problem.survey.n_observed[:, None], 1)
-    n_free = np.maximum(n - problem.n_fixed, 1)
-    floor = problem.rounding_floor[:, None]
-    least_telling = np.where(n_free > 1, floor, np.inf)  # sum of squares
-    series = np.arange(len(problem.y))
-
-    def score(lams: Array) -> Array:
-        jobs = series.repeat(lams.shape[1]), lams.ravel()
-        if criterion == "reml":
-            rss, logdet = problem.likelihood(*jobs)
-            rss = rss.reshape(lams.shape)
-            values = deviance(np.maximum(rss, floor), logdet.reshape(lams.shape), n_free)
-        elif criterion == "vcurve":
-            rss, values = (part.reshape(lams.shape) for part in _v_curve(problem, *jobs))
-        elif criterion == "loocv":
-            rss, press = (part.reshape(lams.shape) for part in problem.left_out(*jobs))
-            values = n * np.log(np.maximum(press, floor) / n)
-        else:
-            rss, values = _fit_and_score(problem, criterion, series, lams, n)
-        telling = rss > least_telling
-        if np.count_nonzero(telling) == telling.size:
-            return values
-        return np.where(telling.any(axis=1, keepdims=True), values, 0.0)
-
-    return score
-
-
-def _fit_and_score(
-    problem: Problem, criterion: str, series: Index, lams: Array, n: Array
-) -> tuple[Array, Array]:
-    """The sum of squared residuals, and GCV, AIC or BIC, at lams (series, points).
-
-    The quick sums lose digits as a fit comes to interpolate. A series for which that could move
-    the minimum is scored from its residuals.
-    """
-
-    def from_residuals(rows: Index) -> tuple[Array, Array]:
-        own = lams[rows]
-        rss, edf, _ = problem.residual_sums(rows.repeat(own.shape[1]), own.ravel())
-        rss = rss.reshape(own.shape)
-        errors = np.maximum(rss, problem.rounding_floor[rows, None])
-        return rss, _penalised_fit(criterion, errors, edf.reshape(own.shape), n[rows])
-
-    quick = problem.quick_misfit(series.repeat(lams.shape[1]), lams.ravel())
-    if quick is None:
-        return from_residuals(series)
-    rss, edf, share = (part.reshape(lams.shape) for part in quick)
-    values = _penalised_fit(criterion, np.maximum(rss, problem.rounding_floor[:, None]), edf, n)
-    doubtful = share.min(axis=1) < _LEAST_SHARE
-    if criterion == "gcv":  # the only one that is flat there
-        doubtful |= share[series, values.argmin(axis=1)] < _LEAST_SHARE_IF_FLAT
-    if doubtful.any():
-        rss[doubtful], values[doubtful] = from_residuals(series[doubtful])
-    return rss, values
-
-
-def _v_curve(problem: Problem, series: Index, lams: Array) -> tuple[Array, Array]:
-    """The penalised sum of squares g, and the speed in log lam of (log misfit, log roughness).
-
-    That speed is Frasso and Eilers's V-curve. g is the misfit F plus lam times the roughness R, at
-    their best, so g' = R, and F' = -lam g''. Derivatives are in lam, in which g starts out linear.
-    """
-    nearby = np.outer([1 - _V_STEP, 1, 1 + _V_STEP], lams)
-    below, g, above = problem.likelihood(np.tile(series, 3), nearby.ravel())[0].reshape(3, -1)
+    nearby = np.hstack([lams * (1 - _V_STEP), lams, lams * (1 + _V_STEP)])
+    below, g, above = np.hsplit(scored.at(scored.problem.likelihood, nearby)[0], 3)
     penalty = (above - below) / (2 * _V_STEP)  # lam R
     bend = np.abs(above - 2 * g + below) / _V_STEP**2  # -lam**2 g''
     # Where either part is lost in rounding the curve is at a limit, whose speed is 2.
@@ -128,35 +94,121 @@ def _v_curve(problem: Problem, series: Index, lams: Array) -> tuple[Array, Array
     return g, np.where(resolved, speed, 2.0)
 
 
-def _penalised_fit(criterion: str, rss: Array, edf: Array, n: Array) -> Array:
-    fit = n * np.log(rss / n)
-    if criterion == "gcv":
-        return fit - 2 * n * np.log(np.maximum(1 - edf / n, 1e-14))
-    if criterion == "aic":  # Hurvich, Simonoff and Tsai's: the plain one would interpolate
-        return fit + 2 * n * (edf + 1) / np.maximum(n - edf - 2, 1e-3)
-    return fit + edf * np.log(n)
+class _FitPlus(NamedTuple):
+    """The formula n log(RSS / n) + price(edf, n).
+
+    The quick sums lose digits as a fit comes to interpolate. A series for which that could move
+    the minimum is scored from its residuals.
+    """
+
+    price: Callable[[Array, Array], Array]
+    is_flat_at_interpolation: bool = False
+
+    def __call__(self, scored: _Scored, lams: Array) -> tuple[Array, Array]:
+        problem, series = scored.problem, np.arange(len(lams))
+
+        def score(rss: Array, edf: Array, rows: Index) -> Array:
+            n = scored.n[rows]
+            return n * np.log(np.maximum(rss, scored.floor[rows]) / n) + self.price(edf, n)
+
+        def from_residuals(rows: Index) -> tuple[Array, Array]:
+            own = lams[rows]
+            rss, edf, _ = problem.residual_sums(rows.repeat(own.shape[1]), own.ravel())
+            rss = rss.reshape(own.shape)
+            return rss, score(rss, edf.reshape(own.shape), rows)
+
+        quick = problem.quick_misfit(series.repeat(lams.shape[1]), lams.ravel())
+        if quick is None:
+            return from_residuals(series)
+        rss, edf, share = (part.reshape(lams.shape) for part in quick)
+        values = score(rss, edf, series)
+        inexact = share.min(axis=1) < _LEAST_SHARE
+        if self.is_flat_at_interpolation:
+            inexact |= share[series, values.argmin(axis=1)] < _LEAST_SHARE_IF_FLAT
+        if inexact.any():
+            rss[inexact], values[inexact] = from_residuals(series[inexact])
+        return rss, values
+
+
+class Criterion(NamedTuple):
+    """A formula, and all that the search and the warnings need to know of it."""
+
+    # At lams (series, points), a sum of squares that is 0 for an exact fit, and the scores.
+    formula: Callable[[_Scored, Array], tuple[Array, Array]]
+    is_log_of_error: bool = False  # n times the log of a mean square, which its curve then shows
+    falls_at_interpolation: bool = False  # without limit, so that its lower edge is no minimum
+    finds_corner: bool = False  # and is no likelihood: its dips are narrow, and noise may correlate
+    is_steady: bool = False  # so that a warning suggests it in place of one that interpolates
+
+
+CRITERIA = {
+    "reml": Criterion(_reml, is_steady=True),  # the first is the default
+    "gcv": Criterion(
+        _FitPlus(
+            lambda edf, n: -2 * n * np.log(np.maximum(1 - edf / n, 1e-14)),
+            is_flat_at_interpolation=True,
+        ),
+        is_log_of_error=True,
+    ),
+    "loocv": Criterion(_leave_one_out, is_log_of_error=True),
+    # Hurvich, Simonoff and Tsai's correction: the plain AIC would interpolate.
+    "aic": Criterion(_FitPlus(lambda edf, n: 2 * n * (edf + 1) / np.maximum(n - edf - 2, 1e-3))),
+    "bic": Criterion(_FitPlus(lambda edf, n: edf * np.log(n)), falls_at_interpolation=True),
+    "vcurve": Criterion(_v_curve, finds_corner=True, is_steady=True),
+}
+
+
+def scorer(problem: Problem, criterion: str) -> Callable[[Array], Array]:
+    """A criterion at lams (series, points).
+
+    A series that every lam fits exactly has no say, and scores 0. Nor has one with a single point
+    to spare, whose criterion differs between lams only by rounding.
+    """
+    formula = CRITERIA[criterion].formula
+    n = np.maximum(problem.survey.n_observed[:, None], 1)
+    n_free = np.maximum(n - problem.n_fixed, 1)
+    scored = _Scored(problem, n, n_free, problem.rounding_floor[:, None])
+    least_telling = np.where(n_free > 1, scored.floor, np.inf)  # sum of squares
+
+    def score(lams: Array) -> Array:
+        rss, values = formula(scored, lams)
+        telling = rss > least_telling
+        if np.count_nonzero(telling) == telling.size:
+            return values
+        return np.where(telling.any(axis=1, keepdims=True), values, 0.0)
+
+    return score
 
 
 def _search(
-    score: Score, lower: Array, top: Array, order: int, criterion: str, upper: float | None
+    score: Score,
+    criterion: Criterion,
+    log_range: tuple[Array, Array],
+    order: int,
+    n_observed: float,
+    upper: float | None = None,
 ) -> Choice:
-    """Minimise each row of a score between logs of lam, or up to `upper` if that is given."""
+    """Minimise each row of a score of lams over its range, or up to `upper` if that is given."""
+    lower, top = log_range
     if upper is not None:
         top = np.zeros(len(top)) + log(upper)
         lower = np.minimum(lower, top - _NARROWEST_SEARCH)
-    spacing = _SPACING * (1 if criterion == "vcurve" else max(order, 1))  # its dips are narrow
-    best = minimise(score, lower, top, spacing, skip_plunge=criterion == "bic")
+    # The range of log lam grows with the order, and a likelihood's dips widen with it.
+    spacing = _SPACING * (1 if criterion.finds_corner else max(order, 1))
+    best = minimise(
+        lambda log_lams: score(np.exp(log_lams)),
+        lower,
+        top,
+        spacing,
+        skip_first_rise=criterion.falls_at_interpolation,
+    )
     lams = np.where(best.at_upper, upper or np.inf, np.exp(best.log_lam))
-    curve = (np.exp(best.grid[0]), best.scores[0]) if len(lams) == 1 else None
+    curve = None
+    if len(lams) == 1:
+        (scores,) = best.scores
+        shown = np.exp(scores / max(n_observed, 1)) if criterion.is_log_of_error else scores
+        curve = np.exp(best.grid[0]), shown
     return Choice(lams, best.at_lower | best.at_upper, curve, (best.grid, best.scores))
-
-
-def _on_own_scale(choice: Choice, criterion: str, n_observed: float) -> Choice:
-    """The two kinds of cross-validation are searched as n times their logarithm."""
-    if choice.curve is None or criterion not in ("gcv", "loocv"):
-        return choice
-    lams, values = choice.curve
-    return choice._replace(curve=(lams, np.exp(values / max(n_observed, 1))))
 
 
 def _can_bound_deviance(problem: Problem) -> bool:
@@ -197,19 +249,15 @@ def choose(
     Only `with_curve` is the criterion sure to be worked out at every point of the scan.
     """
     lower, top = problem.lam_range()
-    at_lams = scorer(problem, criterion)
-    if criterion == "reml" and not with_curve and _can_bound_deviance(problem):
-        at_lams = _without_hopeless_half(problem, at_lams)
-
-    def score(log_lams: Array) -> Array:
-        return at_lams(np.exp(log_lams))
-
-    choice = _search(score, np.log(lower), np.log(top), problem.prior.order, criterion, upper)
-    return _on_own_scale(choice, criterion, problem.survey.n_observed[0])
+    row, score = CRITERIA[criterion], scorer(problem, criterion)
+    if row.formula is _reml and not with_curve and _can_bound_deviance(problem):
+        score = _without_hopeless_half(problem, score)
+    log_range = np.log(lower), np.log(top)
+    return _search(score, row, log_range, problem.prior.order, problem.survey.n_observed[0], upper)
 
 
-class _Census(NamedTuple):
-    """Facts about every series of some problems."""
+class _Extent(NamedTuple):
+    """How much there is of each series of some problems, and the range of lam that matters."""
 
     n_observed: Array
     log_lower: Array
@@ -218,7 +266,7 @@ class _Census(NamedTuple):
     n_unpenalised: int
 
     @classmethod
-    def of(cls, problems: Iterable[Problem]) -> "_Census":
+    def of(cls, problems: Iterable[Problem]) -> "_Extent":
         facts = []
         for problem in problems:
             facts.append([problem.survey.n_observed, *np.log(problem.lam_range())])
@@ -229,20 +277,17 @@ class _Census(NamedTuple):
 
 def choose_pooled(problems: Sequence[Problem], criterion: str) -> Choice:
     """The one lam that is best for all the series of some problems together."""
-    census = _Census.of(problems)
-    seen = census.n_observed > 0 if census.n_observed.any() else slice(None)
-    lower = census.log_lower[seen].min(keepdims=True)
-    top = census.log_upper[seen].max(keepdims=True)
+    extent = _Extent.of(problems)
+    seen = extent.n_observed > 0 if extent.n_observed.any() else slice(None)
+    log_range = extent.log_lower[seen].min(keepdims=True), extent.log_upper[seen].max(keepdims=True)
 
-    def score(log_lams: Array) -> Array:
-        total = np.zeros(log_lams.shape)
+    def score(lams: Array) -> Array:
+        total = np.zeros(lams.shape)
         for problem in problems:
-            lams = np.exp(log_lams).repeat(len(problem.y), axis=0)
-            total += scorer(problem, criterion)(lams).sum(axis=0)
+            total += scorer(problem, criterion)(lams.repeat(len(problem.y), axis=0)).sum(axis=0)
         return total
 
-    choice = _search(score, lower, top, census.order, criterion, None)
-    return _on_own_scale(choice, criterion, census.n_observed.sum())
+    return _search(score, CRITERIA[criterion], log_range, extent.order, extent.n_observed.sum())
 
 
 def smoothness(problem: Problem, series: Index, lams: Array) -> Array:
@@ -253,43 +298,43 @@ def smoothness(problem: Problem, series: Index, lams: Array) -> Array:
 
 def match_smoothness(problem: Problem, target: float) -> Choice:
     """The lam at which each series has the smoothness `target`."""
-    census = _Census.of([problem])
-    usable = _check_target(census, target, np.min)
+    extent = _Extent.of([problem])
+    usable = _check_target(extent, target, np.min)
     lams = np.zeros(len(problem.y))
 
     def excess(log_lams: Array, series: Array) -> Array:
         return smoothness(problem, series.astype(np.intp), np.exp(log_lams)) - target
 
     if target:
-        bracket = census.log_lower[usable], census.log_upper[usable]
+        bracket = extent.log_lower[usable], extent.log_upper[usable]
         lams[usable] = _find_lam(excess, bracket, target, np.flatnonzero(usable))
     return Choice.given(lams)
 
 
 def match_pooled_smoothness(problems: Sequence[Problem], target: float) -> Choice:
     """The one lam at which all the series have it on average."""
-    census = _Census.of(problems)
-    usable = _check_target(census, target, np.mean)
+    extent = _Extent.of(problems)
+    usable = _check_target(extent, target, np.mean)
     if not target:
         return Choice.given(np.zeros(1))
 
     def excess(log_lam: float) -> float:
         total = 0.0
         for problem in problems:
-            series = np.flatnonzero(problem.survey.n_observed > census.n_unpenalised)
+            series = np.flatnonzero(problem.survey.n_observed > extent.n_unpenalised)
             if len(series):
                 total += smoothness(problem, series, np.full(len(series), np.exp(log_lam))).sum()
         return total / usable.sum() - target
 
-    bracket = census.log_lower[usable].min(), census.log_upper[usable].max()
+    bracket = extent.log_lower[usable].min(), extent.log_upper[usable].max()
     return Choice.given(np.atleast_1d(_find_lam(np.vectorize(excess), bracket, target)))
 
 
-def _check_target(census: _Census, target: float, over_series: Callable[[Array], Any]) -> Mask:
+def _check_target(extent: _Extent, target: float, over_series: Callable[[Array], Any]) -> Mask:
     """Return the series that have enough points to be smoothed at all."""
-    fixed = census.n_unpenalised
-    usable = census.n_observed > fixed
-    limit = over_series(1 - fixed / census.n_observed[usable]) if usable.any() else 0.0
+    fixed = extent.n_unpenalised
+    usable = extent.n_observed > fixed
+    limit = over_series(1 - fixed / extent.n_observed[usable]) if usable.any() else 0.0
     if target >= limit:
         raise ValueError(
             f"smoothness={target} can't be reached: the limit is 1 - d/N = {limit:.6g}, for "
