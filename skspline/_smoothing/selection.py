@@ -1,6 +1,6 @@
-"""The moment estimator of the HP filter's lam: Djehiche, Marcus and Rahmania (2011), (4.1).
+"""From the options lam, smoothness, robust and asymmetry to a lam and weights, for every entry.
 
-From the options lam, smoothness, robust and asymmetry to a lam and weights, for every entry.
+The functions, the transformers and the regressors all act on `lam` here, so they agree.
 """
 
 from collections.abc import Collection, Sequence
@@ -12,7 +12,8 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import check_choice, check_flag, check_lam, check_number, refuse_together
-from .._diagnostics.lam_warnings import review_choice, review_outliers
+from .._diagnostics import lam_warnings
+from .._diagnostics.outlier_warnings import warn_of_rejected_signal
 from .._solver.criteria.table import (
     Choice,
     choose,
@@ -28,50 +29,12 @@ from .._solver.reweighting.robust_weights import REJECTED
 from .._solver.reweighting.rounds import Weighting, choose_and_reweight, reweight
 from .._time.grids import on_grid
 from .._typing import Array
-from .._warnings import FitWarning, warn
-
-
-def ddr_lams(problem: Problem) -> Array:
-    """For each series. One that is too short to have a trend gets any lam."""
-    lams = np.ones(len(problem.y))
-    for row in np.flatnonzero(problem.survey.n_observed >= 2):
-        lams[row] = _estimate(problem.take(slice(row, row + 1)))
-    if (lams == 0).any():
-        warn(
-            FitWarning,
-            "lam='ddr' came out as 0, so the trend is the data. This estimator is noisy; "
-            "lam='reml' is more reliable.",
-        )
-    return lams
-
-
-def _estimate(problem: Problem) -> float:
-    """From the variance and first autocovariance of the second differences of one series."""
-    (y,), (weights,) = problem.pooled.y, observed_weights(problem.pooled.y, problem.pooled.weights)
-    seen = weights > 0
-    if not on_grid(problem.prior.knots[seen]) or np.ptp(weights[seen]) > 0:
-        raise ValueError(
-            "lam='ddr' needs equally weighted observations on a regular grid. Use lam='reml'."
-        )
-    second = np.diff(np.where(seen, y, np.nan), 2)
-    products = second[1:] * second[:-1]
-    if np.isnan(products).all():
-        raise ValueError("lam='ddr' needs four consecutive observations. Use lam='reml'.")
-    variance = np.nanmean(second**2)
-    covariance = np.nanmean(products)
-    if variance <= (1e-13 * problem.survey.largest[0]) ** 2:
-        return np.inf  # a line
-    # In the HP model the variance is 6 noise + shock, and the covariance -4 noise.
-    four_shocks = 6 * covariance + 4 * variance
-    lam = np.inf if four_shocks == 0 else max(0.0, -covariance / four_shocks)
-    return float(lam * weights[seen][0])
-
-
-# An `asymmetry` beyond these is meant to ignore peaks, or dips, not to bound the noise.
-_BASELINE_BELOW, _BASELINE_ABOVE = 0.1, 0.98
+from .._warnings import warn
 
 
 class Selection(NamedTuple):
+    """How lam and the weights are to be found."""
+
     lam: float | str
     smoothness: float | None = None
     robust: bool = False
@@ -98,7 +61,7 @@ class Selection(NamedTuple):
         robust = check_flag(self.robust, "robust")
         if check_choice(self.baseline, "baseline", (None, *BASELINES)) is not None:
             refuse_together("baseline", robust=robust, asymmetry=asymmetry is not None)
-        return Selection(lam, smoothness, robust, asymmetry, self.per_series, self.baseline)
+        return self._replace(lam=lam, smoothness=smoothness, robust=robust, asymmetry=asymmetry)
 
     @property
     def fixed_lam(self) -> float | None:
@@ -108,6 +71,10 @@ class Selection(NamedTuple):
     @property
     def by_likelihood(self) -> bool:
         return self.lam in ("reml", "mle") and self.smoothness is None
+
+    @property
+    def _criterion(self) -> str:
+        return "reml" if self.by_likelihood else str(self.lam)
 
     @property
     def reweights(self) -> bool:
@@ -137,17 +104,12 @@ class Selection(NamedTuple):
         if not isinstance(self.lam, str):
             return Choice.given(np.full(len(first.y), self.lam))
         if self.lam == "ddr":
-            return Choice.given(ddr_lams(first))
-        if first.prior.order == 0 and len(np.unique(first.row_weights()[~np.isnan(first.y)])) < 2:
-            warn(
-                FitWarning,
-                "At order 0 the trend and the noise are both white, so the data can't choose lam. "
-                "Give lam or smoothness.",
-            )
-        criterion = "reml" if self.by_likelihood else self.lam
+            return Choice.given(_ddr_lams(first))
+        if first.prior.order == 0:
+            lam_warnings.warn_of_order_zero(first)
         if pooled:
-            return choose_pooled(problems, criterion)
-        return choose(first, criterion, self.upper, self.with_curve)
+            return choose_pooled(problems, self._criterion)
+        return choose(first, self._criterion, self.upper, self.with_curve)
 
     @property
     def _alternates(self) -> bool:
@@ -171,21 +133,10 @@ class Selection(NamedTuple):
         if choice.scan is None:
             return
         if self.baseline is not None or self.asymmetry is not None:
-            self._review_one_sidedness()
-            return
+            return lam_warnings.warn_of_supple_baseline(self.lam, self.asymmetry)
         if factors is not None:
             problem = problem.reweighted(self._weighting.for_choosing(factors))
-        review_choice(problem, choice, str(self.lam))
-
-    def _review_one_sidedness(self) -> None:
-        """An envelope may well follow the data, but a baseline must be too stiff to."""
-        if self.asymmetry is None or not _BASELINE_BELOW < self.asymmetry < _BASELINE_ABOVE:
-            warn(
-                FitWarning,
-                f"lam={self.lam!r} follows the data, so the baseline may rise into the peaks. Give "
-                "a lam that is too stiff for them, such as period_to_lam(10 * the widest peak's "
-                "width in points).",
-            )
+        lam_warnings.warn_of_doubtful_lam(problem, choice, self._criterion, self.lam)
 
     def resolve(self, problem: Problem) -> tuple[Choice, Array | None]:
         """lam for each series and, if the fit is reweighted, the factors on its weights."""
@@ -209,7 +160,7 @@ class Selection(NamedTuple):
             result = reweight(problem, choice.lams, self._weighting, with_trend)
         factors = result.factors
         if self.robust:
-            review_outliers(problem, factors)
+            warn_of_rejected_signal(problem, factors)
             factors *= factors > REJECTED
         if not result.converged:
             warn(
@@ -224,6 +175,40 @@ class Selection(NamedTuple):
         if not optimum.converged:
             warn(ConvergenceWarning, f"The search for {name} did not converge.")
         return optimum.point
+
+
+def _ddr_lams(problem: Problem) -> Array:
+    """For each series. One that is too short to have a trend gets any lam."""
+    lams = np.ones(len(problem.y))
+    for row in np.flatnonzero(problem.survey.n_observed >= 2):
+        lams[row] = _ddr_lam(problem.take(slice(row, row + 1)))
+    lam_warnings.warn_of_zero_ddr(lams)
+    return lams
+
+
+def _ddr_lam(problem: Problem) -> float:
+    """The moment estimator for one series: Djehiche, Marcus and Rahmania (2011), (4.1).
+
+    It takes the variance and first autocovariance of the second differences.
+    """
+    (y,), (weights,) = problem.pooled.y, observed_weights(problem.pooled.y, problem.pooled.weights)
+    seen = weights > 0
+    if not on_grid(problem.prior.knots[seen]) or np.ptp(weights[seen]) > 0:
+        raise ValueError(
+            "lam='ddr' needs equally weighted observations on a regular grid. Use lam='reml'."
+        )
+    second = np.diff(np.where(seen, y, np.nan), 2)
+    products = second[1:] * second[:-1]
+    if np.isnan(products).all():
+        raise ValueError("lam='ddr' needs four consecutive observations. Use lam='reml'.")
+    variance = np.nanmean(second**2)
+    covariance = np.nanmean(products)
+    if variance <= (1e-13 * problem.survey.largest[0]) ** 2:
+        return np.inf  # a line
+    # In the HP model the variance is 6 noise + shock, and the covariance -4 noise.
+    four_shocks = 6 * covariance + 4 * variance
+    lam = np.inf if four_shocks == 0 else max(0.0, -covariance / four_shocks)
+    return float(lam * weights[seen][0])
 
 
 def criterion_curve(curve: tuple[Array, Array] | None, criterion: float | str) -> pd.Series:
