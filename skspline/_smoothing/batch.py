@@ -35,7 +35,7 @@ from .._typing import Array, Index
 from .._warnings import FitWarning, InputWarning, warn
 from .constrained import check_shape, constrained_trend
 from .hp_recipe import HPRecipe, boost, count_rounds
-from .knots import Layout, lay_out
+from .knots import OnKnots, put_on_knots
 from .selection import Selection
 
 
@@ -137,12 +137,12 @@ class Smoothing(NamedTuple):
         selection = self.hp.selection_for(timing.per_year, timing.has_labels)
         return self._replace(selection=selection, hp=self.hp._replace(selection=selection))
 
-    def pose(self, panel: Panel) -> Layout:
-        layout = lay_out(panel, self.order, self.drift)
+    def pose(self, panel: Panel) -> OnKnots:
+        placed = put_on_knots(panel, self.order, self.drift)
         if self.noise_cov is None:
-            return layout
+            return placed
         refuse_together("noise_cov", weights=panel.weights is not None)
-        return layout._replace(problem=with_dense_noise(layout.problem, self.noise_cov))
+        return placed._replace(problem=with_dense_noise(placed.problem, self.noise_cov))
 
     def choose(self, batch: Batch) -> Choice:
         """One lam for all the series."""
@@ -229,8 +229,8 @@ class Smoothing(NamedTuple):
         return self._mend_undetermined(out, panel, alone)
 
     def _fit(self, panel: Panel) -> Array:
-        layout = self.pose(panel)
-        problem = layout.problem
+        placed = self.pose(panel)
+        problem = placed.problem
         only_trend = self.hp is None and self.signs is None
         choice, factors, ready = self.selection.resolve_and_fit(problem, only_trend)
         if ready is not None:
@@ -244,8 +244,8 @@ class Smoothing(NamedTuple):
         series, prior = np.arange(len(problem.y)), cast(Differences, problem.prior)
         if self.one_sided:
             jobs = problem.jobs(series, choice.lams)
-            between = prior.one_sided_after(jobs, layout.series, layout.left, layout.times)
-            return layout.at_rows(prior.one_sided(jobs), between)
+            between = prior.one_sided_after(jobs, placed.series, placed.left, placed.times)
+            return placed.at_rows(prior.one_sided(jobs), between)
         if self.signs is not None:
             if self.signs.slope and panel.timing.runs_backward:
                 warn(
@@ -254,12 +254,12 @@ class Smoothing(NamedTuple):
                     "they stand. To follow the labels, sort by them or pass them as positions.",
                 )
             trend = constrained_trend(problem, choice.lams, self.signs)
-            return layout.at_rows(trend, layout.interpolate(trend, reach=0))
+            return placed.at_rows(trend, placed.interpolate(trend, reach=0))
         trend = problem.trend(series, choice.lams)
-        if not len(layout.times):
+        if not len(placed.times):
             return problem.at_rows(trend)
-        interpolate = layout.interpolate if self.hp is None else layout.interpolate_by_spline
-        return layout.at_rows(trend, interpolate(trend, prior.reach))
+        interpolate = placed.interpolate if self.hp is None else placed.interpolate_by_spline
+        return placed.at_rows(trend, interpolate(trend, prior.reach))
 
     @property
     def _too_few(self) -> str:
@@ -270,13 +270,13 @@ class Smoothing(NamedTuple):
         suspects = np.flatnonzero(np.isnan(out[:, 0]) | np.isnan(out[:, -1]) | (self.order == 0))
         if not len(suspects):
             return suspects
-        layout = lay_out(panel.take(suspects), 0, drift=False)
-        pooled = layout.problem.pooled
+        placed = put_on_knots(panel.take(suspects), 0, drift=False)
+        pooled = placed.problem.pooled
         data = pooled.y if pooled.weights is None else np.where(pooled.weights, pooled.y, np.nan)
         counts = (~np.isnan(data)).sum(axis=1)
         too_few = counts < max(self.order, 1)
         short = suspects[too_few]
-        out[short] = layout.at_rows(data, np.nan)[too_few]
+        out[short] = placed.at_rows(data, np.nan)[too_few]
 
         unknown = np.isnan(out[short])
         if panel.padding is not None:

@@ -17,7 +17,7 @@ from .._time.grids import count_steps, distinct_knots, find_grid, on_grid, place
 from .._typing import Array, Index, Mask
 
 
-class Layout(NamedTuple):
+class OnKnots(NamedTuple):
     """A problem, and its rows that lie between knots: each after the knot `left`."""
 
     problem: Problem
@@ -56,12 +56,12 @@ class Layout(NamedTuple):
         return values
 
 
-def lay_out(panel: Panel, order: int, drift: bool) -> Layout:
+def put_on_knots(panel: Panel, order: int, drift: bool) -> OnKnots:
     values, weights, timing = panel.values, panel.weights, panel.timing
     steps, degree = timing.steps, order if drift else order - 1
     if steps is None:
         prior = Differences(np.arange(float(values.shape[1])), order)
-        return Layout(Problem(prior, values, weights, None, drift))
+        return OnKnots(Problem(prior, values, weights, None, drift))
     observed = None if on_grid(steps) else panel.observed()
     on_ticks = steps == np.rint(steps)
     # The holes of a grid are knots, so it takes an unobserved stray to make the series differ.
@@ -69,7 +69,7 @@ def lay_out(panel: Panel, order: int, drift: bool) -> Layout:
     if observed is None or observed[:, must_be_seen].all():
         knots = place_knots(steps, with_strays=timing.gridded)
         prior = Differences(knots.times, order, knots.uneven, degree)
-        return Layout(Problem(prior, values, weights, knots.of_row, drift))
+        return OnKnots(Problem(prior, values, weights, knots.of_row, drift))
 
     patterns = observed[:1] if (observed == observed[0]).all() else observed
     own = [_own_knots(steps, timing, seen, order) for seen in patterns]
@@ -83,7 +83,7 @@ def lay_out(panel: Panel, order: int, drift: bool) -> Layout:
     if len(patterns) == 1:
         all_knots, index = all_knots[0], index[0]
     problem = Problem(Differences(all_knots, order, True, degree), values, weights, index, drift)
-    return Layout(problem, series, columns, left, times[series, columns])
+    return OnKnots(problem, series, columns, left, times[series, columns])
 
 
 class _OwnKnots(NamedTuple):
