@@ -1,9 +1,11 @@
-"""The option `noise_cov`.
+"""Smoothing a batch of series, a part at a time: the work behind the functions and transformers.
 
-Smoothing a panel of series: the work behind both functions and the transformer.
+A lam for all the series is chosen first. From then on the series are independent, so parts go to
+threads, and each takes one plain sweep where the options allow, or else the general fit.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -18,6 +20,7 @@ from .._checks import (
     refuse_together,
     to_float,
 )
+from .._containers.arrays import Request
 from .._containers.batches import Batch, Panel, Timing, list_names
 from .._limits import MAX_DENSE, MAX_ORDER
 from .._solver import dense
@@ -36,93 +39,44 @@ from .._warnings import FitWarning, InputWarning, warn
 from .constrained import check_shape, constrained_trend
 from .hp_recipe import HPRecipe, boost, count_rounds
 from .knots import OnKnots, put_on_knots
+from .options import SmoothingOptions
 from .selection import Selection
-
-
-def with_dense_noise(problem: Problem, noise_cov: Any) -> DenseNoise:
-    """The same series, with noise of a known covariance."""
-    n = problem.y.shape[1]
-    if n > MAX_DENSE:
-        raise ValueError(
-            f"noise_cov is dense, so the limit is {MAX_DENSE:,} points, not {n:,}. "
-            "WhittakerRegressor(noise_ar=p) handles correlated noise in linear time."
-        )
-    cov = to_float(noise_cov, "noise_cov")
-    if cov.shape != (n, n):
-        raise ValueError(f"noise_cov must have shape ({n}, {n}), not {cov.shape}.")
-    check_values(cov, "noise_cov", allow_nan=False)
-    try:
-        if np.abs(cov - cov.T).max() > 1e-10 * np.abs(cov).max():
-            raise np.linalg.LinAlgError
-        dense.cholesky(cov)
-    except np.linalg.LinAlgError:
-        raise ValueError("noise_cov must be symmetric and positive definite.") from None
-    missing = np.isnan(problem.y)
-    if (missing != missing[0]).any():
-        raise ValueError("With noise_cov all series must miss the same points. Smooth them apart.")
-    if (~missing[0]).sum() <= problem.n_fixed:
-        raise ValueError(f"With noise_cov, y needs more than {problem.n_fixed} observed points.")
-    if problem.index is not None and np.bincount(problem.index, ~missing[0]).max() > 1:
-        raise ValueError("noise_cov can't be combined with tied positions. Average the ties first.")
-    weights = np.broadcast_to(1 / np.diag(cov), problem.y.shape)
-    return DenseNoise(problem.prior, problem.y, weights, problem.index, problem.drift, cov)
-
 
 _KEPT_FOR_A_SEARCH = 2**23  # values; larger batches are read again in each round of a search
 _NO_SERIES = np.empty(0, np.intp)
 
+# What each option can't be combined with.
+_CONFLICTS = {
+    "one_sided": ("drift", "robust", "asymmetry", "baseline"),  # each would look ahead
+    "noise_cov": ("one_sided", "robust", "asymmetry", "baseline"),
+    "shape": ("drift", "one_sided", "noise_cov", "asymmetry", "baseline"),
+    "boost": ("one_sided",),
+}
+
 
 class Smoothing(NamedTuple):
-    """Checked options."""
+    """Checked options, and what follows from them."""
 
-    selection: Selection
-    order: int = 2
-    drift: bool = False
-    one_sided: bool = False
-    threads: int = 1
-    noise_cov: Any = None
-    hp: HPRecipe | None = None  # for the HP filter, whose `selection` follows from the calendar
-    with_cycle: bool = False  # whether the data less the trend are wanted too
-    signs: Signs | None = None  # of the shape
+    options: SmoothingOptions
+    request: Request  # how y is to be read, but for its positions and weights
+    selection: Selection  # it has lam, once that is settled
+    order: int
+    hp: HPRecipe | None  # for the HP filter, whose `selection` follows from the calendar
+    signs: Signs | None  # of the shape
+    threads: int
+    with_cycle: bool  # whether the data less the trend are wanted too
+    is_plain: bool  # whether one sweep is all it takes, at a fixed lam and equal steps
 
-    @classmethod
-    def check(
-        cls,
-        selection: Selection,
-        order: Any,
-        drift: Any,
-        one_sided: Any,
-        n_jobs: Any,
-        component: Any = "trend",
-        noise_cov: Any = None,
-        shape: Any = None,
-    ) -> "Smoothing":
-        selection = selection.check(CRITERIA)
-        order = check_integer(order, "order", 0, MAX_ORDER)
-        drift = check_flag(drift, "drift")
-        reweighting = {
-            "robust": selection.robust,
-            "asymmetry": selection.asymmetry is not None,
-            "baseline": selection.baseline is not None,
-        }
-        if check_flag(one_sided, "one_sided"):  # each of these would look ahead
-            refuse_together("one_sided", drift=drift, **reweighting)
-        if noise_cov is not None:
-            refuse_together("noise_cov", one_sided=one_sided, **reweighting)
-        if (signs := check_shape(shape)) is not None:
-            others = {"drift": drift, "one_sided": one_sided, "noise_cov": noise_cov is not None}
-            refuse_together("shape", **others, **reweighting | {"robust": False})
-        with_cycle = check_choice(component, "component", ("trend", "cycle")) == "cycle"
-        threads = count_threads(n_jobs)
-        return cls(selection, order, drift, one_sided, threads, noise_cov, None, with_cycle, signs)
-
-    def extremes(self, values: np.ndarray) -> tuple[float, float, bool]:
-        """For the checks of input: NumPy's own passes would take longer than a sweep."""
-        compiled = values.dtype == np.float64 or (
-            values.dtype == np.float32 and values.size > SCRATCH
-        )
-        flat = compiled and values.flags.forc and values.flags.aligned
-        return extremes(values, self.threads) if flat else find_extremes(values)
+    @staticmethod
+    def of(options: SmoothingOptions, is_hp: bool = False) -> "Smoothing":
+        """Checking options takes as long as smoothing a short series, so it is cached."""
+        if options.n_jobs is not None:  # the count depends on joblib's context
+            options = options._replace(n_jobs=count_threads(options.n_jobs))
+        try:
+            return _check(is_hp, *options)
+        except (TypeError, ValueError):  # an array can't be a key; a failed check fails again
+            pass
+        return _check.__wrapped__(is_hp, *options)
 
     @property
     def pools(self) -> bool:
@@ -132,25 +86,25 @@ class Smoothing(NamedTuple):
 
     def on(self, timing: Timing) -> "Smoothing":
         """With a lam that follows from the calendar settled."""
-        if self.hp is None:
+        if self.hp is None or not isinstance(self.selection.lam, str):
             return self
-        selection = self.hp.selection_for(timing.per_year, timing.has_labels)
-        return self._replace(selection=selection, hp=self.hp._replace(selection=selection))
+        return self._replace(selection=self.hp.selection_for(timing.per_year, timing.has_labels))
 
     def pose(self, panel: Panel) -> OnKnots:
-        placed = put_on_knots(panel, self.order, self.drift)
-        if self.noise_cov is None:
+        placed = put_on_knots(panel, self.order, self.options.drift)
+        if self.options.noise_cov is None:
             return placed
         refuse_together("noise_cov", weights=panel.weights is not None)
-        return placed._replace(problem=with_dense_noise(placed.problem, self.noise_cov))
+        return placed._replace(problem=_with_dense_noise(placed.problem, self.options.noise_cov))
 
-    def choose(self, batch: Batch) -> Choice:
+    def choose(self, batch: Batch, with_curve: bool = False) -> Choice:
         """One lam for all the series."""
         if self.selection.fixed_lam is not None:
             return Choice.given(np.array([self.selection.fixed_lam]))
         problems = _Problems(self, batch)
         small = batch.data.size <= _KEPT_FOR_A_SEARCH
-        return self.selection.pool(list(problems) if small else problems)
+        selection = self.selection._replace(with_curve=with_curve)
+        return selection.pool(list(problems) if small else problems)
 
     def at(self, lam: float) -> "Smoothing":
         return self._replace(selection=self.selection.at(lam))
@@ -200,7 +154,7 @@ class Smoothing(NamedTuple):
     def _part_size(self, batch: Batch) -> int:
         """A part for each thread where that takes no scratch, or where each has a large cost."""
         size = batch.data.size
-        if size > SCRATCH // self.threads and self.noise_cov is None:
+        if size > SCRATCH // self.threads and self.options.noise_cov is None:
             timing = batch.read(slice(0, 1)).timing if batch.is_direct else None
             if timing is None or self.on(timing).lam_of_one_sweep(timing) is None:
                 return SCRATCH // self.threads
@@ -208,13 +162,10 @@ class Smoothing(NamedTuple):
 
     def lam_of_one_sweep(self, timing: Timing) -> float | None:
         """lam, if one plain sweep is all it takes, so that the fast paths apply."""
-        lam = self.selection.fixed_lam
-        if lam is None or lam < SMALLEST_LAM or self.order == 0 or timing.steps is not None:
+        lam = self.selection.lam
+        if not self.is_plain or isinstance(lam, str) or timing.steps is not None:
             return None
-        boosts = self.hp is not None and self.hp.boost != 1
-        if self.drift or self.one_sided or self.selection.reweights or boosts or self.signs:
-            return None
-        return lam if self.noise_cov is None else None
+        return lam if lam >= SMALLEST_LAM else None
 
     def smooth(self, panel: Panel, out: Array, alone: bool) -> Index:
         """Return the series that are left with a NaN; `alone`, that is an error."""
@@ -242,7 +193,7 @@ class Smoothing(NamedTuple):
             problem = boost(problem, choice.lams, rounds)
 
         series, prior = np.arange(len(problem.y)), cast(Differences, problem.prior)
-        if self.one_sided:
+        if self.options.one_sided:
             jobs = problem.jobs(series, choice.lams)
             between = prior.one_sided_after(jobs, placed.series, placed.left, placed.times)
             return placed.at_rows(prior.one_sided(jobs), between)
@@ -267,7 +218,8 @@ class Smoothing(NamedTuple):
 
     def _mend_undetermined(self, out: Array, panel: Panel, alone: bool) -> Index:
         """With fewer points than the order, the fit keeps them and says nothing elsewhere."""
-        suspects = np.flatnonzero(np.isnan(out[:, 0]) | np.isnan(out[:, -1]) | (self.order == 0))
+        at_ends = np.minimum(out[:, 0], out[:, -1])  # NaN if either is
+        suspects = np.flatnonzero(np.isnan(at_ends)) if self.order else np.arange(len(out))
         if not len(suspects):
             return suspects
         placed = put_on_knots(panel.take(suspects), 0, drift=False)
@@ -286,19 +238,94 @@ class Smoothing(NamedTuple):
         return short[unknown.any(axis=1)]
 
 
+@lru_cache(typed=True)
+def _check(is_hp: bool, *fields: Any) -> Smoothing:
+    """The record is spread out so that the cache sees each field's type: 2 is an order, 2.0 not."""
+    options = SmoothingOptions._make(fields)
+    hp = HPRecipe.check(options.lam, options.smoothness, options.boost) if is_hp else None
+    selection = Selection.of(options).check(CRITERIA) if hp is None else hp.selection
+    order = check_integer(options.order, "order", 0, MAX_ORDER)
+    signs = check_shape(options.shape)
+    used = {
+        "drift": check_flag(options.drift, "drift"),
+        "one_sided": check_flag(options.one_sided, "one_sided"),
+        "noise_cov": options.noise_cov is not None,
+        "robust": selection.robust,
+        "asymmetry": selection.asymmetry is not None,
+        "baseline": selection.baseline is not None,
+        "shape": signs is not None,
+        "boost": hp is not None and hp.boost != 1,
+    }
+    for option, others in _CONFLICTS.items():
+        if used[option]:
+            refuse_together(option, **{name: used[name] for name in others})
+    component = check_choice(options.component, "component", ("trend", "cycle"))
+    threads = count_threads(options.n_jobs)
+    scan = partial(_extremes, threads)
+    return Smoothing(
+        options=options,
+        request=Request("y", options.axis, step=options.step, by_calendar=is_hp, extremes=scan),
+        selection=selection._replace(with_curve=False),
+        order=order,
+        hp=hp,
+        signs=signs,
+        threads=threads,
+        with_cycle=is_hp or component == "cycle",
+        is_plain=order > 0 and not any(used.values()),
+    )
+
+
+def _extremes(threads: int, values: np.ndarray) -> tuple[float, float, bool]:
+    """For the checks of input: NumPy's own passes would take longer than a sweep."""
+    compiled = values.dtype == np.float64 or (values.dtype == np.float32 and values.size > SCRATCH)
+    flat = compiled and values.flags.forc and values.flags.aligned
+    return extremes(values, threads) if flat else find_extremes(values)
+
+
 class _Problems(Sequence[Problem]):
     """The parts of a batch, each posed when it is asked for."""
 
     def __init__(self, smoothing: Smoothing, batch: Batch) -> None:
         self.smoothing = smoothing
         self.batch = batch
-        self.parts = batch.parts(SCRATCH if smoothing.noise_cov is None else batch.data.size)
+        self.parts = batch.parts(
+            SCRATCH if smoothing.options.noise_cov is None else batch.data.size
+        )
 
     def __len__(self) -> int:
         return len(self.parts)
 
     def __getitem__(self, number: Any) -> Any:
         return self.smoothing.pose(self.batch.read(self.parts[number])).problem
+
+
+def _with_dense_noise(problem: Problem, noise_cov: Any) -> DenseNoise:
+    """The same series, with noise of a known covariance."""
+    n = problem.y.shape[1]
+    if n > MAX_DENSE:
+        raise ValueError(
+            f"noise_cov is dense, so the limit is {MAX_DENSE:,} points, not {n:,}. "
+            "WhittakerRegressor(noise_ar=p) handles correlated noise in linear time."
+        )
+    cov = to_float(noise_cov, "noise_cov")
+    if cov.shape != (n, n):
+        raise ValueError(f"noise_cov must have shape ({n}, {n}), not {cov.shape}.")
+    check_values(cov, "noise_cov", allow_nan=False)
+    try:
+        if np.abs(cov - cov.T).max() > 1e-10 * np.abs(cov).max():
+            raise np.linalg.LinAlgError
+        dense.cholesky(cov)
+    except np.linalg.LinAlgError:
+        raise ValueError("noise_cov must be symmetric and positive definite.") from None
+    missing = np.isnan(problem.y)
+    if (missing != missing[0]).any():
+        raise ValueError("With noise_cov all series must miss the same points. Smooth them apart.")
+    if (~missing[0]).sum() <= problem.n_fixed:
+        raise ValueError(f"With noise_cov, y needs more than {problem.n_fixed} observed points.")
+    if problem.index is not None and np.bincount(problem.index, ~missing[0]).max() > 1:
+        raise ValueError("noise_cov can't be combined with tied positions. Average the ties first.")
+    weights = np.broadcast_to(1 / np.diag(cov), problem.y.shape)
+    return DenseNoise(problem.prior, problem.y, weights, problem.index, problem.drift, cov)
 
 
 def count_threads(n_jobs: Any) -> int:

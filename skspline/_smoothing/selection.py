@@ -30,6 +30,7 @@ from .._solver.reweighting.rounds import Weighting, choose_and_reweight, reweigh
 from .._time.grids import on_grid
 from .._typing import Array
 from .._warnings import warn
+from .options import SmoothingOptions
 
 
 class Selection(NamedTuple):
@@ -43,6 +44,17 @@ class Selection(NamedTuple):
     baseline: str | None = None
     upper: float | None = None  # where a search stops, if not at lam = inf
     with_curve: bool = True  # whether anyone can ask for the criterion's curve
+
+    @classmethod
+    def of(cls, options: SmoothingOptions) -> "Selection":
+        return cls(
+            lam=options.lam,
+            smoothness=options.smoothness,
+            robust=options.robust,
+            asymmetry=options.asymmetry,
+            per_series=options.per_series,
+            baseline=options.baseline,
+        )
 
     def check(self, rules: Collection[str]) -> "Selection":
         """`rules` are the words that lam may be. The first is its default."""

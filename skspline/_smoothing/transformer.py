@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._containers.arrays import Request, Source, read_source
+from .._containers.arrays import Source, read_source
 from .._containers.batches import Cube
 from .._containers.frames import check_features, check_table
 from .._containers.regressor_input import from_xarray
@@ -17,8 +17,9 @@ from .._stored.state import Stored, public
 from .._time.axis import TimeAxis
 from .._warnings import warns_once
 from .batch import Smoothing
-from .dispatch import smooth_source
-from .selection import Selection, criterion_curve
+from .functions import smooth_source
+from .options import SmoothingOptions
+from .selection import criterion_curve
 
 
 @public("skspline")
@@ -150,30 +151,16 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
         self.shape = shape
 
     def _from_state(self, state: dict[str, Any]) -> None:
-        super()._from_state({"shape": None} | state)  # older pickles have none
+        super()._from_state(vars(WhittakerSmoother()) | state)  # old pickles lack the later options
 
-    def _smoothing(self) -> Smoothing:
-        selection = Selection(
-            self.lam, self.smoothness, self.robust, self.asymmetry, self.per_series, self.baseline
-        )
-        return Smoothing.check(
-            selection,
-            self.order,
-            self.drift,
-            self.one_sided,
-            self.n_jobs,
-            self.component,
-            shape=self.shape,
-        )
-
-    def _read(self, X: Any, smoothing: Smoothing, reset: bool) -> Source:
+    def _read(self, X: Any, reset: bool) -> tuple[Smoothing, Source]:
+        smoothing = Smoothing.of(SmoothingOptions.of(vars(self)))
         table = check_table(from_xarray(X))
         check_features(self, table, reset)
-        request = Request("X", self.axis, self.positions, self.step, extremes=smoothing.extremes)
-        request = request._replace(needs_axis=True)
+        request = smoothing.request._replace(name="X", positions=self.positions, needs_axis=True)
         if not reset:
             request = request._replace(axis=self.axis_, kept=self._time_axis)
-        return read_source(table, request)
+        return smoothing, read_source(table, request)
 
     @warns_once
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -192,9 +179,8 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
             The fitted estimator.
         """
         self.__dict__.pop("lam_", None)
-        smoothing = self._smoothing()
-        source = self._read(X, smoothing, reset=True)
-        choice = smoothing.choose(source.batch)
+        smoothing, source = self._read(X, reset=True)
+        choice = smoothing.choose(source.batch, with_curve=True)
         self.axis_ = source.axis
         self._left_out = source.left_out
         self._time_axis, self.step_ = None, None
@@ -222,8 +208,7 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
             or ids are left out. `set_output` can make it a frame.
         """
         check_is_fitted(self)
-        smoothing = self._smoothing()
-        source = self._read(X, smoothing, reset=False)
+        smoothing, source = self._read(X, reset=False)
         if not self.per_series:
             smoothing = smoothing.at(self.lam_)
         return smooth_source(smoothing, source)[-1]

@@ -15,7 +15,6 @@ from .._warnings import warns_once
 from ._panels import Members, Stepped
 from ._state import History, StoredInSktime
 
-_FEWEST_FOR_A_SPLINE = 3  # distinct times
 _LEAST_UNREVISED = 0.5  # the share of values that data without labels have in common with their fit
 
 
@@ -26,6 +25,7 @@ class _Decomposer(StoredInSktime, BaseTransformer):
     one_sided: bool
     step: Any
     _axis: TimeAxis
+    _test_params: tuple[dict[str, Any], ...]
     _stored_parts = {"_history": History, "_axis": TimeAxis}
     _tags = {
         "authors": "skspline developers",
@@ -60,9 +60,25 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         return self._axis.describe_step()
 
     def _from_state(self, state: dict[str, Any]) -> None:
-        super()._from_state(state)
+        super()._from_state(self.get_param_defaults() | state)  # old pickles lack the later options
         if "_history" in state and state["_axis"] is None:
             self._axis = _find_axis(self._history.whole(), self.step)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return settings for sktime's checks.
+
+        Parameters
+        ----------
+        parameter_set : str, default="default"
+            Ignored.
+
+        Returns
+        -------
+        list of dict
+            The constructor's arguments for each test instance.
+        """
+        return [dict(each) for each in cls._test_params]
 
     # sktime pairs the series of a panel with the fitted ones by position. These do so by label.
 
@@ -259,10 +275,3 @@ def _floats(series: pd.Series) -> pd.Series:
 
 def _find_axis(series: pd.Series, step: Any) -> TimeAxis:
     return TimeAxis.fit(series.index, "X's index", step, series.notna().to_numpy())[0]
-
-
-def _are_row_numbers(index: pd.Index) -> bool:
-    """Whether an index is just a stretch of 0, 1, 2, ..., as sktime's windows leave of an array."""
-    if index.name is not None or index.dtype.kind not in "iu":
-        return False
-    return bool((np.diff(index) == 1).all()) and not read_times(index, "X's index").is_calendar

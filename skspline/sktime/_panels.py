@@ -1,6 +1,6 @@
-"""The series in a panel or a frame, and which of the fitted ones each of them is.
+"""Lining up new data with what a transformer has fitted: series by label, and values by time.
 
-A series in the steps of a fitted time axis, and its smooth at any steps.
+sktime pairs the series of a panel by position, which goes wrong once they are reordered.
 """
 
 from typing import Any, NamedTuple
@@ -12,13 +12,15 @@ from sktime.datatypes import check_is_scitype, convert_to
 from .._containers.arrays import Request
 from .._containers.indexes import counts_from_zero
 from .._smoothing.batch import Smoothing
-from .._smoothing.dispatch import smooth_container
+from .._smoothing.functions import smooth_container
+from .._smoothing.options import SmoothingOptions
 from .._time.axis import TimeAxis
 from .._time.parsing.times import Reading
 from .._typing import Array, Mask
 
 _FRAMES = {"Series": "pd.DataFrame", "Panel": "pd-multiindex", "Hierarchical": "pd_multiindex_hier"}
-UNNAMED = "transformers"  # sktime's label for the only row or column of `transformers_`
+_UNNAMED = "transformers"  # sktime's label for the only row or column of `transformers_`
+_SAME_VALUE = 1e-6  # relative: what a trip through float32 or a file may change
 
 
 class Members(NamedTuple):
@@ -36,18 +38,18 @@ class Members(NamedTuple):
         frame = convert_to(X, _FRAMES[found["scitype"]], as_scitype=found["scitype"])
         levels = list(range(frame.index.nlevels - 1))
         if not levels:
-            return cls({UNNAMED: frame}, frame.columns)
+            return cls({_UNNAMED: frame}, frame.columns)
         groups = frame.groupby(level=levels if len(levels) > 1 else 0, sort=False, observed=True)
         return cls({name: group.droplevel(levels) for name, group in groups}, frame.columns)
 
     @property
     def is_one_series(self) -> bool:
-        return list(self.frames) == [UNNAMED] and len(self.columns) == 1
+        return list(self.frames) == [_UNNAMED] and len(self.columns) == 1
 
     def is_laid_out_as(self, fitted: pd.DataFrame) -> bool:
         """Whether it has all the columns of sktime's table of transformers, and ids if that has."""
         same_columns = sorted(self.columns_in(fitted.columns)) == list(range(fitted.shape[1]))
-        return same_columns and (UNNAMED in self.frames) == (UNNAMED in list(fitted.index))
+        return same_columns and (_UNNAMED in self.frames) == (_UNNAMED in list(fitted.index))
 
     def match(self, fitted: pd.DataFrame) -> np.ndarray:
         """From sktime's table of transformers, that of each id and column, or else None."""
@@ -59,7 +61,7 @@ class Members(NamedTuple):
 
     def _rows_in(self, fitted: pd.Index) -> np.ndarray:
         ids = list(self.frames)
-        if len(ids) == len(fitted) == 1 and UNNAMED in (ids[0], fitted[0]):
+        if len(ids) == len(fitted) == 1 and _UNNAMED in (ids[0], fitted[0]):
             return np.array([0])
         # The series in an array are only numbered, so in one of another size they are others.
         is_array = ids == list(range(len(ids))) and all(
@@ -75,9 +77,6 @@ class Members(NamedTuple):
         if (columns < 0).all() and len(columns) == len(fitted):
             return np.arange(len(fitted))
         return np.asarray(columns)
-
-
-_SAME_VALUE = 1e-6  # relative: what a trip through float32 or a file may change
 
 
 class Stepped(NamedTuple):
@@ -121,11 +120,11 @@ class Stepped(NamedTuple):
             return history.joined(self.observed())
         return history.take(history.steps < self.steps[0]).joined(self)
 
-    def smooth(self, smoothing: Smoothing, at: Array) -> Array:
+    def smooth(self, options: SmoothingOptions, at: Array) -> Array:
         """The steps that it lacks go in as missing values, which change nothing at the others."""
         lacking = np.setdiff1d(at, self.steps)
         padded = self.joined(Stepped(self.axis, lacking, np.full(len(lacking), np.nan)))
         in_steps = TimeAxis("numbers", gridded=self.axis.gridded)
         request = Request("X", positions=Reading(padded.steps), kept=in_steps)
-        (trend,) = smooth_container(smoothing, padded.values, request, None)
+        (trend,) = smooth_container(Smoothing.of(options)._replace(request=request), padded.values)
         return padded._replace(values=trend).at(at)

@@ -11,15 +11,17 @@ from .._regressors import hp_trend
 from .._regressors.fitted_trend import FittedTrend
 from .._regressors.models import HPModel, Observations, Parameters, posterior_at
 from .._smoothing import transformer
-from .._smoothing.batch import Smoothing
 from .._smoothing.conversions import frequency_to_lam
-from .._smoothing.selection import Selection
+from .._smoothing.options import SmoothingOptions
 from .._solver.fitting.fixed_effects import Query
 from .._solver.fitting.posterior import Mixture
 from .._stored.state import public
+from .._time.parsing.times import read_times
 from .._typing import Array
-from ._decomposer import _FEWEST_FOR_A_SPLINE, _are_row_numbers, _Decomposer
+from ._decomposer import _Decomposer
 from ._panels import Stepped
+
+_FEWEST_FOR_A_SPLINE = 3  # distinct times; through two the trend is a line
 
 
 @public("skspline.sktime")
@@ -84,6 +86,8 @@ class HPSplineTrend(_Decomposer):
     [1.79, 1.87]
     """
 
+    _test_params = ({}, {"lam": 100.0, "one_sided": True}, {"component": "trend", "boost": 2})
+
     def __init__(
         self,
         lam: float | str = "auto",
@@ -123,7 +127,7 @@ class HPSplineTrend(_Decomposer):
     def _trend(self, series: Stepped, at: Array) -> Array:
         axis, steps, values = series.observed()
         if self.one_sided or len(np.unique(steps)) < _FEWEST_FOR_A_SPLINE:
-            return series.smooth(Smoothing(Selection(self.lam_), one_sided=self.one_sided), at)
+            return series.smooth(SmoothingOptions(lam=self.lam_, one_sided=self.one_sided), at)
         rows = Observations(steps, np.empty((0, len(steps))), values)
         model = HPModel(self.boundary, rounds=self.boost_, gridded=axis.gridded)
         mixture = Mixture((posterior_at(model.pose(rows), self.lam_),))
@@ -131,21 +135,12 @@ class HPSplineTrend(_Decomposer):
         trend.mixture = mixture
         return trend.moments(Query(at)).mean
 
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Return settings for sktime's checks.
 
-        Parameters
-        ----------
-        parameter_set : str, default="default"
-            Ignored.
-
-        Returns
-        -------
-        list of dict
-            The constructor's arguments for each test instance.
-        """
-        return [{}, {"lam": 100.0, "one_sided": True}, {"component": "trend", "boost": 2}]
+def _are_row_numbers(index: pd.Index) -> bool:
+    """Whether an index is just a stretch of 0, 1, 2, ..., as sktime's windows leave of an array."""
+    if index.name is not None or index.dtype.kind not in "iu":
+        return False
+    return bool((np.diff(index) == 1).all()) and not read_times(index, "X's index").is_calendar
 
 
 @public("skspline.sktime")
@@ -202,6 +197,8 @@ class WhittakerSmoother(_Decomposer):
     (95,)
     """
 
+    _test_params = ({}, {"lam": 10.0, "order": 1, "component": "cycle"})
+
     def __init__(
         self,
         lam: float | str = "reml",
@@ -227,32 +224,10 @@ class WhittakerSmoother(_Decomposer):
         self.shape = shape
         super().__init__()
 
-    def _from_state(self, state: dict[str, Any]) -> None:
-        super()._from_state({"shape": None} | state)  # older pickles have none
-
     def _choose(self, series: pd.Series) -> None:
-        options = self.get_params()
-        del options["component"]
-        model = transformer.WhittakerSmoother(positions=series.index, **options)
+        model = transformer.WhittakerSmoother(positions=series.index, **self.get_params())
         self.lam_ = model.fit(series).lam_
 
     def _trend(self, series: Stepped, at: Array) -> Array:
-        selection = Selection(self.lam_, None, self.robust, self.asymmetry)
-        options = (self.order, self.drift, self.one_sided)
-        return series.smooth(Smoothing.check(selection, *options, None, shape=self.shape), at)
-
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Return settings for sktime's checks.
-
-        Parameters
-        ----------
-        parameter_set : str, default="default"
-            Ignored.
-
-        Returns
-        -------
-        list of dict
-            The constructor's arguments for each test instance.
-        """
-        return [{}, {"lam": 10.0, "order": 1, "component": "cycle"}]
+        fitted = {"lam": self.lam_, "smoothness": None, "component": "trend"}
+        return series.smooth(SmoothingOptions.of(vars(self) | fitted), at)
