@@ -57,8 +57,8 @@ class _Scored(NamedTuple):
     floor: Array  # the sum of squares that is only rounding
 
     def at(self, sums: Callable[[Index, Array], Any], lams: Array) -> list[Array]:
-        """The results of one of the problem's methods, at lams (series, points)."""
-        series = np.arange(len(lams)).repeat(lams.shape[1])
+        """The results of one of the problem's methods, at lams (series, ...)."""
+        series = np.arange(len(lams)).repeat(lams.size // len(lams))
         return [each.reshape(lams.shape) for each in sums(series, lams.ravel())]
 
 
@@ -83,8 +83,9 @@ def _v_curve(scored: _Scored, lams: Array) -> tuple[Array, Array]:
     The penalised sum of squares g is the misfit F plus lam times the roughness R, at their best,
     so g' = R, and F' = -lam g''. Derivatives are in lam, in which g starts out linear.
     """
-    nearby = np.hstack([lams * (1 - _V_STEP), lams, lams * (1 + _V_STEP)])
-    below, g, above = np.hsplit(scored.at(scored.problem.likelihood, nearby)[0], 3)
+    nearby = lams[..., None] * [1 - _V_STEP, 1, 1 + _V_STEP]
+    sums, _ = scored.at(scored.problem.likelihood, nearby)
+    below, g, above = sums.transpose(2, 0, 1)
     penalty = (above - below) / (2 * _V_STEP)  # lam R
     bend = np.abs(above - 2 * g + below) / _V_STEP**2  # -lam**2 g''
     # Where either part is lost in rounding the curve is at a limit, whose speed is 2.
