@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_integer, check_number
+from .._docstrings import shared_text
 from .._limits import MAX_ORDER, MAX_STEPS
 from .._solver.criteria import table
 from .._solver.fitting.likelihood import Problem
 from .._solver.priors.differences import Differences
 from .._stored.state import public
 from .._time.calendars.frequencies import per_year_of
+from .options import TEXTS
 
 
 def _complete_series(n: int, order: int) -> Problem:
@@ -21,6 +23,7 @@ def _complete_series(n: int, order: int) -> Problem:
 
 
 @public("skspline")
+@shared_text(TEXTS)
 def lam_to_smoothness(lam: float, n: int, order: int = 2) -> float:
     """Convert a penalty to Guerrero's smoothness index.
 
@@ -43,8 +46,7 @@ def lam_to_smoothness(lam: float, n: int, order: int = 2) -> float:
 
     References
     ----------
-    Guerrero, V. M. (2007). Time series smoothing by penalized least squares. Statistics &
-    Probability Letters, 77, 1225-1234.
+    {guerrero_2007}
 
     Examples
     --------
@@ -59,6 +61,7 @@ def lam_to_smoothness(lam: float, n: int, order: int = 2) -> float:
 
 
 @public("skspline")
+@shared_text(TEXTS)
 def smoothness_to_lam(smoothness: float, n: int, order: int = 2) -> float:
     """Find the penalty that gives a series a chosen smoothness.
 
@@ -79,8 +82,7 @@ def smoothness_to_lam(smoothness: float, n: int, order: int = 2) -> float:
 
     References
     ----------
-    Guerrero, V. M. (2007). Time series smoothing by penalized least squares. Statistics &
-    Probability Letters, 77, 1225-1234.
+    {guerrero_2007}
 
     Examples
     --------

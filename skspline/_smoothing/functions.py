@@ -12,18 +12,20 @@ from .._containers.batches import Cube, Panel, Timing
 from .._containers.frames import like_source
 from .._containers.images import is_pair
 from .._containers.xarrays import LabelledArray, find_dim, is_dataset, is_xarray, like_array
+from .._docstrings import shared_text
 from .._solver.sweeps.fast_paths import smooth_short
 from .._stored.state import public
 from .._warnings import warns_once
 from .batch import Smoothing
 from .images import ImageSmoothing, smooth_images
-from .options import SmoothingOptions
+from .options import TEXTS, SmoothingOptions
 
 _OF_READING = ("axis", "dim", "step")
 
 
 @public("skspline")
 @warns_once
+@shared_text(TEXTS)
 def whittaker_smooth(
     y: Any,
     lam: float | str | tuple[float, float] = "reml",
@@ -57,58 +59,36 @@ def whittaker_smooth(
     y : array-like, Series, DataFrame, DataArray or Dataset
         One series, or many along `axis`, or a long panel with an (id, time) index. NaN, NA and
         masked points are bridged. A DataArray in Dask's chunks stays lazy.
-    lam : float or {"reml", "gcv", "loocv", "aic", "bic", "vcurve"}, default="reml"
-        The penalty on roughness, with time counted in steps. Larger is smoother: 0 follows the
-        data, and ``inf`` gives a polynomial of degree ``order - 1``. A criterion chooses it from
-        the data: "reml" is restricted maximum likelihood, "gcv" and "loocv" are generalised and
-        leave-one-out cross-validation, "aic" and "bic" are information criteria, and "vcurve"
-        tolerates correlated noise.
-    order : int, default=2
-        The order of the differences that are penalised, 0 to 10: 1 pulls the trend toward a
-        constant, and 2 toward a straight line.
+    {lam}
+    {order}
     weights : array-like, optional
         Precisions (inverse variances of the noise), of the shape of `y` or one for each time. A
         weight of 0 leaves a point out. Labels are matched.
-    positions : array-like, optional
-        The times, as numbers or dates, in any order. By default the labels or the date column of
-        `y` if they are a calendar, otherwise equal steps.
-    smoothness : float, optional
-        In place of `lam`, Guerrero's index ``1 - edf / n``, where edf is the effective number of
-        parameters and n that of observations. It runs from 0 (no smoothing) to ``1 - order / n``.
-    drift : bool, default=False
-        Penalise the differences about their mean instead of zero: at order 1, allow steady growth.
+    {positions}
+    {smoothness}
+    {drift}
     noise_cov : array-like of shape (n, n), optional
         A known covariance of the noise, in place of `weights`. Its cost grows as ``n**3``.
-    one_sided : bool, default=False
-        Use only the data up to each time. A criterion still chooses `lam` from all of it.
-    robust : bool, default=False
-        Give outliers less weight, and gross ones none.
-    asymmetry : float, optional
-        The weight of points above the curve, against ``1 - asymmetry`` below: about 0.01 for a
-        baseline, 0.99 for an upper envelope.
+    {one_sided}
+    {robust}
+    {asymmetry}
     per_series : bool, default=False
         Let the criterion choose `lam` for each series instead of one for all.
     axis : int, pair of int or "auto", default="auto"
         The axis of time: 1 smooths each row and 0 each column. "auto" means rows, unless `y` is one
         column, a long panel or has a date column.
-        A frame of several columns with a time index needs `axis`.
-        A pair smooths along both axes at once, and any
-        further axes are a stack of images.
+        A frame of several columns with a time index needs `axis`. A pair smooths along both axes
+        at once, and any further axes are a stack of images.
     n_jobs : int, optional
         The number of threads over the series or images; -1 for all cores.
-    step : float, str, offset or Timedelta, optional
-        The time that counts as one step, such as 0.5 or "MS". By default it is found from the
-        times. A number also says that an index of plain numbers is the time.
+    {step}
+        A number also says that an index of plain numbers is the time.
     dim : str or pair of str, optional
         For xarray, the dimension of time, where that is not evident, or the two of an image.
-    baseline : {"arpls", "airpls"}, optional
-        Fit the baseline under the peaks of a spectrum, by asymmetrically reweighted or by adaptive
-        iteratively reweighted penalised least squares. Give a `lam` too stiff for the peaks.
+    {baseline}
     component : {"trend", "cycle"}, default="trend"
         "cycle" returns `y` less the smooth, such as a spectrum without its baseline.
-    shape : str or list of str, optional
-        Hold the trend to be "increasing", "decreasing", "convex", "concave" or "nonnegative", or
-        several of these. A criterion chooses `lam` for the fit without the shape.
+    {shape}
 
     Returns
     -------
@@ -117,11 +97,9 @@ def whittaker_smooth(
 
     References
     ----------
-    Whittaker, E. T. (1923). On a new method of graduation. Proceedings of the Edinburgh
-    Mathematical Society, 41, 63-75.
+    {whittaker_1923}
 
-    Guerrero, V. M. (2007). Time series smoothing by penalized least squares. Statistics &
-    Probability Letters, 77, 1225-1234.
+    {guerrero_2007}
 
     Examples
     --------
@@ -157,6 +135,7 @@ def whittaker_smooth(
 
 @public("skspline")
 @warns_once
+@shared_text(TEXTS)
 def hp_filter(
     y: Any,
     lam: float | str = "auto",
@@ -178,24 +157,13 @@ def hp_filter(
     y : array-like, Series, DataFrame, DataArray or Dataset
         One series, or many along `axis`, or a long panel with an (id, time) index. NaN is bridged
         in the trend and stays in the cycle. For a cycle in percent, pass ``100 * np.log(y)``.
-    lam : float or str, default="auto"
-        The penalty on the trend's second differences. Larger is smoother. "auto" is ``6.25 * f**4``
-        for a calendar with f observations a year, and 1600 without one. These estimate it from the
-        series: "reml" (restricted maximum likelihood), "gcv" and "loocv" (generalised and
-        leave-one-out cross-validation), "aic" and "bic" (information criteria), "vcurve" (which
-        tolerates a correlated cycle) and "ddr" (the noisy moment estimator of Dermoune, Djehiche
-        and Rahmania).
+    {hp_lam}
     one_sided : bool, default=False
         Give the real-time estimate, from the data up to each time. Not with `boost`.
-    boost : int or "bic", default=1
-        The number of rounds. Each after the first filters the cycle again and adds what it finds to
-        the trend. "bic" stops by the information criterion of Phillips and Shi.
-    positions : array-like, optional
-        The times, as numbers or dates, in any order. By default the labels or the date column of
-        `y` if they are a calendar, otherwise equal steps.
-    step : float, str, offset or Timedelta, optional
-        The time that counts as one step, such as 0.5 or "MS". By default it is found from the
-        times. For rows without times, a frequency such as "MS" gives ``lam="auto"`` its calendar.
+    {boost}
+    {positions}
+    {step}
+        For rows without times, a frequency such as "MS" gives ``lam="auto"`` its calendar.
     weights : array-like, optional
         Precisions (inverse variances of the cycle), of the shape of `y` or one for each time.
     axis : int or "auto", default="auto"
@@ -212,8 +180,7 @@ def hp_filter(
 
     References
     ----------
-    Hodrick, R. J. and Prescott, E. C. (1997). Postwar U.S. business cycles: an empirical
-    investigation. Journal of Money, Credit and Banking, 29, 1-16.
+    {hodrick_prescott_1997}
 
     Dermoune, A., Djehiche, B. and Rahmania, N. (2008). Consistent estimators of the smoothing
     parameter in the Hodrick-Prescott filter. Journal of the Japan Statistical Society, 38(2),

@@ -13,16 +13,18 @@ from .._containers.arrays import Source, read_source
 from .._containers.batches import Cube
 from .._containers.frames import check_features, check_table
 from .._containers.regressor_input import from_xarray
+from .._docstrings import shared_text
 from .._stored.state import Stored, public
 from .._time.axis import TimeAxis
 from .._warnings import warns_once
 from .batch import Smoothing
 from .functions import smooth_source
-from .options import SmoothingOptions
+from .options import TEXTS, SmoothingOptions
 from .selection import criterion_curve
 
 
 @public("skspline")
+@shared_text(TEXTS)
 class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Smooth the series in X: spectra or pixels in its rows, or time series in its columns.
 
@@ -32,30 +34,16 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
 
     Parameters
     ----------
-    lam : float or {"reml", "gcv", "loocv", "aic", "bic", "vcurve"}, default="reml"
-        The penalty on roughness, with time counted in steps. Larger is smoother: 0 follows the
-        data, and ``inf`` gives a polynomial of degree ``order - 1``. A criterion chooses it from
-        the data: "reml" is restricted maximum likelihood, "gcv" and "loocv" are generalised and
-        leave-one-out cross-validation, "aic" and "bic" are information criteria, and "vcurve"
-        tolerates correlated noise.
-    order : int, default=2
-        The order of the differences that are penalised, 0 to 10: 1 pulls the trend toward a
-        constant, and 2 toward a straight line.
-    smoothness : float, optional
-        In place of `lam`, Guerrero's index ``1 - edf / n``, where edf is the effective number of
-        parameters and n that of observations. It runs from 0 (no smoothing) to ``1 - order / n``.
-    drift : bool, default=False
-        Penalise the differences about their mean instead of zero: at order 1, allow steady growth.
+    {lam}
+    {order}
+    {smoothness}
+    {drift}
     positions : array-like, optional
         The times or wavelengths along `axis`, as numbers or dates. By default the labels or the
         date column of X if they are a calendar, otherwise equal steps.
-    one_sided : bool, default=False
-        Use only the data up to each time. A criterion still chooses `lam` from all of it.
-    robust : bool, default=False
-        Give outliers less weight, and gross ones none.
-    asymmetry : float, optional
-        The weight of points above the curve, against ``1 - asymmetry`` below: about 0.01 for a
-        baseline, 0.99 for an upper envelope.
+    {one_sided}
+    {robust}
+    {asymmetry}
     per_series : bool, default=False
         Let the criterion choose `lam` for each series as it is transformed, instead of using
         `lam_`.
@@ -64,17 +52,11 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
         column, a long panel or has a date column. A frame with a time index needs `axis`.
     n_jobs : int, optional
         The number of threads over the series; -1 for all cores.
-    step : float, str, offset or Timedelta, optional
-        The time that counts as one step, such as 0.5 or "MS". By default it is found from the
-        times.
-    baseline : {"arpls", "airpls"}, optional
-        Fit the baseline under the peaks of a spectrum, by asymmetrically reweighted or by adaptive
-        iteratively reweighted penalised least squares. Give a `lam` too stiff for the peaks.
+    {step}
+    {baseline}
     component : {"trend", "cycle"}, default="trend"
         What `transform` returns. "cycle" is X less its smooth, which subtracts a baseline.
-    shape : str or list of str, optional
-        Hold the trend to be "increasing", "decreasing", "convex", "concave" or "nonnegative", or
-        several of these. A criterion chooses `lam` for the fit without the shape.
+    {shape}
 
     Attributes
     ----------
@@ -97,11 +79,9 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
 
     References
     ----------
-    Whittaker, E. T. (1923). On a new method of graduation. Proceedings of the Edinburgh
-    Mathematical Society, 41, 63-75.
+    {whittaker_1923}
 
-    Guerrero, V. M. (2007). Time series smoothing by penalized least squares. Statistics &
-    Probability Letters, 77, 1225-1234.
+    {guerrero_2007}
 
     Examples
     --------

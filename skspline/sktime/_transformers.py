@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from .._checks import refuse_together
+from .._docstrings import shared_text
 from .._regressors import hp_trend
 from .._regressors.fitted_trend import FittedTrend
 from .._regressors.models import HPModel, Observations, Parameters, posterior_at
 from .._smoothing import transformer
 from .._smoothing.conversions import frequency_to_lam
-from .._smoothing.options import SmoothingOptions
+from .._smoothing.options import TEXTS, SmoothingOptions
 from .._solver.fitting.fixed_effects import Query
 from .._solver.fitting.posterior import Mixture
 from .._stored.state import public
@@ -25,6 +26,7 @@ _FEWEST_FOR_A_SPLINE = 3  # distinct times; through two the trend is a line
 
 
 @public("skspline.sktime")
+@shared_text(TEXTS)
 class HPSplineTrend(_Decomposer):
     """Take the Hodrick-Prescott trend out of a series, and put it back after forecasting.
 
@@ -32,23 +34,15 @@ class HPSplineTrend(_Decomposer):
 
     Parameters
     ----------
-    lam : float or str, default="auto"
-        The penalty on the trend's second differences. Larger is smoother. "auto" is ``6.25 * f**4``
-        for a calendar with f observations a year, and 1600 without one. These estimate it from the
-        series: "reml" (restricted maximum likelihood), "gcv" and "loocv" (generalised and
-        leave-one-out cross-validation), "aic" and "bic" (information criteria), "vcurve" (which
-        tolerates a correlated cycle) and "ddr" (the noisy moment estimator of Dermoune, Djehiche
-        and Rahmania).
+    {hp_lam}
     smoothness : float, optional
         In place of `lam`, Guerrero's index ``1 - edf / n``, where edf is the effective number of
         parameters and n that of observations. It runs from 0 (no smoothing) to ``1 - 2 / n``.
     boundary : {"natural", "min_norm"}, default="natural"
         The least curved spline through the trend, or that of Djehiche, Marcus and Rahmania (2011),
         whose ends depend on the level of the data.
-    boost : int or "bic", default=1
-        Rounds of filtering, each moving more of the cycle into the trend. "bic" chooses how many.
-    step : float, str, offset or Timedelta, optional
-        The time that counts as one step, such as "MS". By default it is found from the index.
+    {boost}
+    {step}
     one_sided : bool, default=False
         Use only the data up to each time. Not with `boost` or `boundary`.
     component : {"cycle", "trend"}, default="cycle"
@@ -69,8 +63,7 @@ class HPSplineTrend(_Decomposer):
 
     References
     ----------
-    Hodrick, R. J. and Prescott, E. C. (1997). Postwar U.S. business cycles: an empirical
-    investigation. Journal of Money, Credit and Banking, 29, 1-16.
+    {hodrick_prescott_1997}
 
     Djehiche, B., Marcus, M. and Rahmania, N. (2011). On a graduation problem involving both the
     Hodrick-Prescott filter and optimal spline smoothing. Far East Journal of Theoretical
@@ -144,6 +137,7 @@ def _are_row_numbers(index: pd.Index) -> bool:
 
 
 @public("skspline.sktime")
+@shared_text(TEXTS)
 class WhittakerSmoother(_Decomposer):
     """Smooth a series by penalising its differences, or take that smooth out.
 
@@ -151,31 +145,17 @@ class WhittakerSmoother(_Decomposer):
 
     Parameters
     ----------
-    lam : float or {"reml", "gcv", "loocv", "aic", "bic", "vcurve"}, default="reml"
-        The penalty on roughness, with time in steps. Larger is smoother. A criterion chooses it
-        from the data: "reml" is restricted maximum likelihood, "gcv" and "loocv" are generalised
-        and leave-one-out cross-validation, "aic" and "bic" are information criteria, and "vcurve"
-        tolerates correlated noise.
-    order : int, default=2
-        Of the differences, 0 to 10: 1 pulls the trend toward a constant, and 2 toward a line.
-    smoothness : float, optional
-        In place of `lam`, Guerrero's index ``1 - edf / n``, where edf is the effective number of
-        parameters and n that of observations. It runs from 0 (no smoothing) to ``1 - order / n``.
-    drift : bool, default=False
-        Penalise the differences about their mean instead of zero: at order 1, allow steady growth.
-    one_sided : bool, default=False
-        Use only the data up to each time. A criterion still chooses `lam` from all of it.
-    robust : bool, default=False
-        Give outliers less weight, and gross ones none.
-    asymmetry : float, optional
-        The weight of points above the curve, against ``1 - asymmetry`` below: about 0.01 for a
-        baseline, 0.99 for an upper envelope.
+    {lam}
+    {order}
+    {smoothness}
+    {drift}
+    {one_sided}
+    {robust}
+    {asymmetry}
     component : {"trend", "cycle"}, default="trend"
         What `transform` returns. The cycle is X less the trend.
-    step : float, str, offset or Timedelta, optional
-        The time that counts as one step, such as "MS". By default it is found from the index.
-    shape : str or list of str, optional
-        Hold the trend "increasing", "decreasing", "convex", "concave" or "nonnegative".
+    {step}
+    {shape}
 
     Attributes
     ----------
@@ -186,8 +166,7 @@ class WhittakerSmoother(_Decomposer):
 
     References
     ----------
-    Whittaker, E. T. (1923). On a new method of graduation. Proceedings of the Edinburgh
-    Mathematical Society, 41, 63-75.
+    {whittaker_1923}
 
     Examples
     --------
