@@ -1,6 +1,8 @@
-"""The boosted HP filter (Phillips and Shi, 2021): filter the cycle again and add what is found.
+"""The Hodrick-Prescott trend, as `hp_filter` and both `HPSplineTrend` classes find it.
 
-The Hodrick-Prescott trend, as `hp_filter` and both `HPSplineTrend` classes find it.
+It is the smoother of order 2, with a lam that may follow from the calendar. Boosting (Phillips and
+Shi, 2021) filters the cycle again and adds what it finds. That is linear in the data, so it comes
+down to the plain trend of other data.
 """
 
 from dataclasses import replace
@@ -18,8 +20,38 @@ from .._warnings import InputWarning, warn
 from .conversions import frequency_to_lam
 from .selection import Selection
 
-MAX_ROUNDS = 1000
-_EXACT_TRACE = 500  # the most points for which the smoother's eigenvalues are computed
+_MAX_ROUNDS = 1000  # each is a sweep, and BIC need not stop on data without noise
+_EXACT_TRACE = 500  # the most points for which the smoother's eigenvalues are worth cubic time
+
+
+class HPRecipe(NamedTuple):
+    """Second differences, with this choice of lam and this many rounds of `boost`."""
+
+    selection: Selection
+    boost: int | str
+
+    @classmethod
+    def check(cls, lam: Any, smoothness: Any, boost: Any) -> "HPRecipe":
+        selection = Selection(lam, smoothness=smoothness).check(("auto", "ddr", *CRITERIA))
+        if isinstance(boost, str):
+            return cls(selection, check_choice(boost, "boost", ("bic",)))
+        return cls(selection, check_integer(boost, "boost", 1, _MAX_ROUNDS))
+
+    def selection_for(self, per_year: float | None, has_labels: bool) -> Selection:
+        """With "auto" settled by the calendar. Any other rule gives each series its own lam.
+
+        `has_labels` says that the times, if they are no calendar, are more than 0, 1, 2, ...
+        """
+        selection = self.selection
+        if selection.lam != "auto" or selection.smoothness is not None:
+            return selection._replace(per_series=selection.fixed_lam is None)
+        if per_year is None and has_labels:
+            warn(
+                InputWarning,
+                "lam='auto' found no calendar in the times, and took 1600, which suits quarterly "
+                "data. Give lam, such as frequency_to_lam(12) for months, or give dates.",
+            )
+        return Selection(frequency_to_lam(per_year))
 
 
 def count_rounds(problem: Problem, lams: Array, option: int | str) -> Index:
@@ -59,12 +91,12 @@ def _rounds_by_bic(problem: Problem, lam: float) -> int:
         complexity = (1 - gains**rounds).sum() / max(gains.sum(), 1e-300)
         return np.nansum(weights * cycle**2) / first_sum + np.log(len(gains)) * complexity
 
-    for rounds in range(1, MAX_ROUNDS):
+    for rounds in range(1, _MAX_ROUNDS):
         next_cycle = _cycle(problem, cycle, lams)
         if not criterion(next_cycle, rounds + 1) < criterion(cycle, rounds) - 1e-12:
             return rounds
         cycle = next_cycle
-    return MAX_ROUNDS
+    return _MAX_ROUNDS
 
 
 def cycle_gains(problem: Problem, lam: float) -> Array:
@@ -84,33 +116,3 @@ def cycle_gains(problem: Problem, lam: float) -> Array:
     stiffness = finite_lam(lam) * span / weights.sum() * (2 * np.sin(frequencies / 2)) ** 4
     of_line, of_ties = np.zeros(2), np.ones(len(seen) - 2 - len(stiffness))
     return np.concatenate([of_line, stiffness / (1 + stiffness), of_ties])
-
-
-class HPRecipe(NamedTuple):
-    """Second differences, with this choice of lam and this many rounds of `boosting.boost`."""
-
-    selection: Selection
-    boost: int | str
-
-    @classmethod
-    def check(cls, lam: Any, smoothness: Any, boost: Any) -> "HPRecipe":
-        selection = Selection(lam, smoothness).check(("auto", "ddr", *CRITERIA))
-        if isinstance(boost, str):
-            return cls(selection, check_choice(boost, "boost", ("bic",)))
-        return cls(selection, check_integer(boost, "boost", 1, MAX_ROUNDS))
-
-    def selection_for(self, per_year: float | None, has_labels: bool) -> Selection:
-        """With "auto" settled by the calendar. Any other rule gives each series its own lam.
-
-        `has_labels` says that the times, if they are no calendar, are more than 0, 1, 2, ...
-        """
-        selection = self.selection
-        if selection.lam != "auto" or selection.smoothness is not None:
-            return selection._replace(per_series=selection.fixed_lam is None)
-        if per_year is None and has_labels:
-            warn(
-                InputWarning,
-                "lam='auto' found no calendar in the times, and took 1600, which suits quarterly "
-                "data. Give lam, such as frequency_to_lam(12) for months, or give dates.",
-            )
-        return Selection(frequency_to_lam(per_year))
