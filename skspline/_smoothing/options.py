@@ -4,6 +4,7 @@ A new option is a field and a text here, an argument of the entries that offer i
 that acts on it. That finds it in `Smoothing.options`, or in the `Request` if it is one of reading.
 """
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -42,53 +43,48 @@ class SmoothingOptions(NamedTuple):
 
 _DEFAULTS = SmoothingOptions()
 
-# For `shared_text`.
-TEXTS = {
-    "lam": """
+_PARAMETERS = """
     lam : float or {"reml", "gcv", "loocv", "aic", "bic", "vcurve"}, default="reml"
         The penalty on roughness, with time counted in steps. Larger is smoother: 0 follows the
         data, and ``inf`` gives a polynomial of degree ``order - 1``. A criterion chooses it from
         the data: "reml" is restricted maximum likelihood, "gcv" and "loocv" are generalised and
         leave-one-out cross-validation, "aic" and "bic" are information criteria, and "vcurve"
         tolerates correlated noise.
-    """,
-    "order": """
     order : int, default=2
         The order of the differences that are penalised, 0 to 10: 1 pulls the trend toward a
         constant, and 2 toward a straight line.
-    """,
-    "smoothness": """
     smoothness : float, optional
         In place of `lam`, Guerrero's index ``1 - edf / n``, where edf is the effective number of
         parameters and n that of observations. It runs from 0 (no smoothing) to ``1 - order / n``.
-    """,
-    "drift": """
     drift : bool, default=False
         Penalise the differences about their mean instead of zero: at order 1, allow steady growth.
-    """,
-    "one_sided": """
     one_sided : bool, default=False
         Use only the data up to each time. A criterion still chooses `lam` from all of it.
-    """,
-    "robust": """
     robust : bool, default=False
         Give outliers less weight, and gross ones none.
-    """,
-    "asymmetry": """
     asymmetry : float, optional
         The weight of points above the curve, against ``1 - asymmetry`` below: about 0.01 for a
         baseline, 0.99 for an upper envelope.
-    """,
-    "baseline": """
     baseline : {"arpls", "airpls"}, optional
         Fit the baseline under the peaks of a spectrum, by asymmetrically reweighted or by adaptive
         iteratively reweighted penalised least squares. Give a `lam` too stiff for the peaks.
-    """,
-    "shape": """
     shape : str or list of str, optional
         Hold the trend to be "increasing", "decreasing", "convex", "concave" or "nonnegative", or
         several of these. A criterion chooses `lam` for the fit without the shape.
-    """,
+    boost : int or "bic", default=1
+        The number of rounds. Each after the first filters the cycle again and adds what it finds to
+        the trend. "bic" stops by the information criterion of Phillips and Shi.
+    positions : array-like, optional
+        The times, as numbers or dates, in any order. By default the labels or the date column of
+        `y` if they are a calendar, otherwise equal steps.
+    step : float, str, offset or Timedelta, optional
+        The time that counts as one step, such as 0.5 or "MS". By default it is found from the
+        times.
+"""
+_ENTRY = re.compile(r"\n    (\w+) : .*(\n        .*)+")
+
+# For `shared_text`: each of those under its own name, and some others.
+TEXTS = {entry[1]: entry[0] for entry in _ENTRY.finditer(_PARAMETERS)} | {
     "hp_lam": """
     lam : float or str, default="auto"
         The penalty on the trend's second differences. Larger is smoother. "auto" is ``6.25 * f**4``
@@ -97,21 +93,6 @@ TEXTS = {
         leave-one-out cross-validation), "aic" and "bic" (information criteria), "vcurve" (which
         tolerates a correlated cycle) and "ddr" (the noisy moment estimator of Dermoune, Djehiche
         and Rahmania).
-    """,
-    "boost": """
-    boost : int or "bic", default=1
-        The number of rounds. Each after the first filters the cycle again and adds what it finds to
-        the trend. "bic" stops by the information criterion of Phillips and Shi.
-    """,
-    "positions": """
-    positions : array-like, optional
-        The times, as numbers or dates, in any order. By default the labels or the date column of
-        `y` if they are a calendar, otherwise equal steps.
-    """,
-    "step": """
-    step : float, str, offset or Timedelta, optional
-        The time that counts as one step, such as 0.5 or "MS". By default it is found from the
-        times.
     """,
     "whittaker_1923": """
     Whittaker, E. T. (1923). On a new method of graduation. Proceedings of the Edinburgh
