@@ -109,11 +109,13 @@ class Smoothing(NamedTuple):
     def at(self, lam: float) -> "Smoothing":
         return self._replace(selection=self.selection.at(lam))
 
-    def run(self, batch: Batch, trend: np.ndarray, cycle: np.ndarray | None = None) -> None:
-        """Fill arrays of the shape of `batch.data` with the trend, and with the data less it."""
+    def run(self, batch: Batch, dtype: type) -> list[np.ndarray]:
+        """The trend and then, if it is wanted, the cycle, in the shape of `batch.data`."""
         if self.pools:
-            return self.at(float(self.choose(batch).lams[0])).run(batch, trend, cycle)
+            return self.at(float(self.choose(batch).lams[0])).run(batch, dtype)
 
+        trend: np.ndarray = np.empty_like(batch.data, dtype)
+        cycle = np.empty_like(trend) if self.with_cycle else None
         # A cycle is taken from the trend before that is rounded to float32.
         stored = self._stored_parts(batch, trend) if cycle is None else None
 
@@ -136,6 +138,7 @@ class Smoothing(NamedTuple):
         if undetermined:
             names = list_names(undetermined)
             warn(FitWarning, f"Series {names} stay NaN where missing: {self._too_few}.")
+        return [trend] if cycle is None else [trend, cycle]
 
     def _stored_parts(self, batch: Batch, trend: np.ndarray) -> Sequence[Any] | None:
         """Parts of float32 that one sweep can read and write in place, if all of them are such."""

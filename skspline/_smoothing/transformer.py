@@ -18,7 +18,6 @@ from .._stored.state import Stored, public
 from .._time.axis import TimeAxis
 from .._warnings import warns_once
 from .batch import Smoothing
-from .functions import smooth_source
 from .options import TEXTS, SmoothingOptions
 from .selection import criterion_curve
 
@@ -191,7 +190,7 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
         smoothing, source = self._read(X, reset=False)
         if not self.per_series:
             smoothing = smoothing.at(self.lam_)
-        return smooth_source(smoothing, source)[-1]
+        return source.to_array(smoothing.run(source.batch, source.dtype)[-1])
 
     @warns_once
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
