@@ -6,6 +6,7 @@ their units, and one search serves every criterion.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from math import log
 from typing import Any, NamedTuple
 
@@ -95,7 +96,8 @@ def _v_curve(scored: _Scored, lams: Array) -> tuple[Array, Array]:
     return g, np.where(resolved, speed, 2.0)
 
 
-class _FitPlus(NamedTuple):
+@dataclass(frozen=True)
+class _FitPlus:
     """The formula n log(RSS / n) + price(edf, n).
 
     The quick sums lose digits as a fit comes to interpolate. A series for which that could move
