@@ -244,7 +244,7 @@ class Smoothing(NamedTuple):
 @lru_cache(typed=True)
 def _check(is_hp: bool, *fields: Any) -> Smoothing:
     """The record is spread out so that the cache sees each field's type: 2 is an order, 2.0 not."""
-    options = SmoothingOptions._make(fields)
+    options = SmoothingOptions(*fields)
     hp = HPRecipe.check(options.lam, options.smoothness, options.boost) if is_hp else None
     selection = Selection.of(options).check(CRITERIA) if hp is None else hp.selection
     order = check_integer(options.order, "order", 0, MAX_ORDER)
