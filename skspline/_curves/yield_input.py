@@ -12,7 +12,7 @@ from .._checks import name_rows
 from .._containers.frames import check_table, column_names, to_pandas
 from .._time.parsing.dates import to_days
 from .._typing import Array
-from ..bonds._book import read_book
+from ..bonds._book import read_book, read_settlement
 from ..bonds._conventions import Convention, Rules, days_between, get_convention, resolve_rules
 from ..bonds._schedules import refuse_rows
 from ..bonds._tenors import OVERNIGHT, are_spelled, names_tenors, read_tenors
@@ -102,7 +102,7 @@ def _tenor_column(frame: pd.DataFrame) -> pd.Series | None:
 def _tenors(frame: pd.DataFrame, settlement: np.ndarray | None) -> tuple[pd.Series, Array]:
     """As the user wrote them, and in years."""
     if settlement is not None and _has_dates(frame):
-        maturity = to_days(frame["maturity"], "maturity")
+        maturity = to_days(frame["maturity"], "maturity", after=settlement)
         refuse_rows(~(maturity > settlement), frame, "maturity is missing, or not after settlement")
         return frame["maturity"], days_between(settlement, maturity) / 365
     tenors = _tenor_column(frame)
@@ -139,10 +139,7 @@ def read_yield_book(
             table = np.column_stack([read_tenors(tenors), frame["coupon"]])
         return YieldBook(**vars(read_book(table, convention, "dirty")))
 
-    settlement = None
-    if "settlement" in frame:
-        settlement = to_days(frame["settlement"], "settlement")
-        refuse_rows(np.isnat(settlement), frame, "settlement is missing")
+    settlement = read_settlement(frame) if "settlement" in frame else None
     tenors, years = _tenors(frame, settlement)
     years = np.where(years == 0, OVERNIGHT, years)
     coupon = np.full(len(years), 0.0 if quote == "zero" else 1.0)

@@ -58,6 +58,12 @@ def weekday(local: np.ndarray) -> Index:
     return (local.astype("M8[D]") - MONDAY).astype(np.intp) % 7
 
 
+def year_and_month(local: np.ndarray) -> tuple[Index, Index]:
+    """January is 1."""
+    years, months = np.divmod(local.astype("M8[M]").astype(np.int64), 12)
+    return EPOCH_YEAR + years, months + 1
+
+
 def day_of_month(local: np.ndarray) -> Index:
     """Counted from 0."""
     return (local.astype("M8[D]") - local.astype("M8[M]")).astype(np.intp)

@@ -37,7 +37,7 @@ from ._schedules import (
 )
 
 
-def _read_payments(frame: pd.DataFrame) -> tuple[Index, np.ndarray, Array]:
+def _read_payments(frame: pd.DataFrame, settlement: np.ndarray) -> tuple[Index, np.ndarray, Array]:
     """The row, date and amount of each payment."""
     try:
         payments = [
@@ -50,7 +50,9 @@ def _read_payments(frame: pd.DataFrame) -> tuple[Index, np.ndarray, Array]:
         raise ValueError("Each of cash_flows must be a list of (date, amount) pairs.") from error
     bond = np.array(rows)
     amount = to_float(amounts, "cash_flows")
-    days = to_days(pd.Series(dates, dtype=object), "cash_flows")
+    days = to_days(
+        pd.Series(dates, dtype=object), "cash_flows", after=settlement.max(), together=True
+    )
 
     valid = ~np.isnat(days) & (amount >= 0) & (amount < np.inf)
     n_invalid = np.bincount(bond[~valid], minlength=len(frame))
@@ -65,7 +67,7 @@ def read_explicit_flows(
     if clean:
         cause = "Clean prices of explicit cash_flows need an accrued column, or use quote='dirty'"
         refuse_rows(np.isnan(accrued), frame, cause)
-    bond, days, amount = _read_payments(frame)
+    bond, days, amount = _read_payments(frame, settlement)
     years = days_between(settlement[bond], days) / 365
 
     order = np.lexsort((years, bond))
@@ -197,6 +199,12 @@ def _read_numeric(table: Any, convention: Convention, clean: bool) -> Book:
     return Book(flows, coupon, clean)
 
 
+def read_settlement(frame: pd.DataFrame) -> np.ndarray:
+    settlement = to_days(frame["settlement"], "settlement")
+    refuse_rows(np.isnat(settlement), frame, "settlement is missing")
+    return settlement
+
+
 def _read_dated(frame: pd.DataFrame, convention: Convention, clean: bool) -> Book:
     """Each row has either its own `cash_flows`, or the terms from which to schedule them."""
     explicit = np.zeros(len(frame), bool)
@@ -208,8 +216,7 @@ def _read_dated(frame: pd.DataFrame, convention: Convention, clean: bool) -> Boo
             f"X lacks the columns {missing}. It needs settlement, maturity and coupon, or must be "
             "numeric: years to maturity, then coupon."
         )
-    settlement = to_days(frame["settlement"], "settlement")
-    refuse_rows(np.isnat(settlement), frame, "settlement is missing")
+    settlement = read_settlement(frame)
     if not explicit.any():
         terms = read_terms(frame, settlement, convention)
         return Book(dated_flows(terms, convention), terms.coupon, clean, frame, settlement)

@@ -144,12 +144,10 @@ def read_quotes(
     pays_none = "coupon" in named and named["coupon"] is None
     coupon = descriptions.stated_coupons(table, pays_none)
     same_day = prices.settles_same_day(table)
-    X = descriptions.read_labels_and_dates(table, dayfirst)
-    X = settle(
-        table, X, given, convention=convention, same_day=same_day, name=name, dayfirst=dayfirst
+    settled = settle(
+        table, given, convention=convention, same_day=same_day, name=name, dayfirst=dayfirst
     )
-    if "years" in table and "settlement" in X:
-        X["maturity"] = descriptions.date_maturities(X)
+    X = descriptions.read_labels_and_dates(table, settled, dayfirst)
     years = descriptions.years_left(X)
     y, sides, quote = prices.read_prices(table, years, same_day)
     sieve.drop(y.isna(), "no quote")

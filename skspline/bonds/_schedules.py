@@ -50,14 +50,13 @@ def numbers_or_nan(frame: pd.DataFrame, name: str) -> Array:
     return to_float(frame[name], name) if name in frame else np.full(len(frame), np.nan)
 
 
-def _dates_or_nat(frame: pd.DataFrame, name: str) -> np.ndarray:
-    return to_days(frame[name], name) if name in frame else np.full(len(frame), "NaT", "M8[D]")
-
-
 def read_terms(frame: pd.DataFrame, settlement: np.ndarray, convention: Convention) -> Terms:
-    maturity = _dates_or_nat(frame, "maturity")
-    issue = _dates_or_nat(frame, "issue")
-    first_coupon = _dates_or_nat(frame, "first_coupon")
+    maturity = to_days(frame["maturity"], "maturity", after=settlement)
+    not_given = np.full(len(frame), "NaT", "M8[D]")
+    issue, first_coupon = (
+        to_days(frame[name], name, before=maturity) if name in frame else not_given
+        for name in ("issue", "first_coupon")
+    )
     coupon = to_float(frame["coupon"], "coupon")
     frequency = numbers_or_nan(frame, "frequency")
     never_pays = (coupon == 0) & (frequency == 0)

@@ -15,7 +15,6 @@ from ..._typing import Array, Index, Mask
 from ..grids import Grid, find_grid, sorted_distinct, strays_allowed
 from ..wall_time import (
     DAY,
-    EPOCH_YEAR,
     SECOND,
     dates_from_days,
     dates_from_months,
@@ -25,6 +24,7 @@ from ..wall_time import (
     times_of_day,
     wall,
     weekday,
+    year_and_month,
 )
 
 # The steps that a year may have, and how closely a gap must match one of them.
@@ -235,16 +235,16 @@ def encode(dates: pd.DatetimeIndex, code: str) -> pd.Index:
     local = wall(dates)
     if code == "YYYYWW":  # a week belongs to the year of its Thursday
         local = local + (_THURSDAY - weekday(local)) * DAY
-    year, month = np.divmod(local.astype("M8[M]").astype(np.int64) + 12 * EPOCH_YEAR, 12)
+    year, month = year_and_month(local)
     if months := _CODES[code].months:
-        rest = month // months + 1
+        rest = (month - 1) // months + 1
     elif code == "YYYYWW":
         rest = day_of_year(local) // 7 + 1
     elif code == "YYYYDDD":
         rest = day_of_year(local) + 1
     else:
         minutes, second = np.divmod(times_of_day(local) // SECOND, 60)
-        digits = month + 1
+        digits = month
         for field in (day_of_month(local) + 1, minutes // 60, minutes % 60, second):
             digits = 100 * digits + field
         rest = digits // 10 ** (_PLACES_TO_SECONDS - places)

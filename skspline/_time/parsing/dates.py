@@ -1,15 +1,18 @@
-"""The century of a two-digit year.
+"""The one parser of dates as text, for the times of a series and the dates of bonds alike.
 
-Single dates, such as maturities, read without guessing between day-first and month-first.
+A text in one of the `_SPELLINGS` is rewritten as ISO 8601, which pandas reads for a whole column
+at once. What a text leaves open is settled by the others of its column:
 
-Which of three numbers is the day, the month and the year. The rows themselves settle it.
-
-A column of dates as text.
+- The century. Two-digit years take the centuries that keep them together and end by 2050, unless
+  other dates place them: those that were fitted, or a bond's settlement and maturity.
+- The order of three numbers. It is the one in which every date exists. Of several, a series takes
+  the one that makes its rows regular. Bonds keep no calendar, so for them that is an error.
 """
 
 import re
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -19,9 +22,164 @@ from ..._typing import Index
 from ..._warnings import InputWarning, warn
 from ..calendars.detection import detect_calendar
 from ..grids import find_grid, snap, sorted_distinct
-from ..wall_time import dates_from_months, in_their_zone, join_stamps
+from ..wall_time import dates_from_months, day_of_month, in_their_zone, join_stamps, year_and_month
 
-_LATEST_YEAR = 2050
+_TIME = r"(?:[ T:](?P<time>.*))?"
+_THREE_NUMBERS = r"(?P<%s>\d\d?)([/.\- ])\s*(?P<%s>\d\d?)\2\s*(?P<year>\d{4}|\d\d?)" + _TIME
+_DAY_FIRST = re.compile(_THREE_NUMBERS % ("day", "month"))
+_MONTH_FIRST = re.compile(_THREE_NUMBERS % ("month", "day"))
+_THEN_YEAR = r"[ \-/.,]*'?(?P<year>\d{4}|\d\d)"
+# Each names a `year`, a `month` and a `day`. A new spelling of dates is one more row.
+_SPELLINGS = [
+    re.compile(spelling + _TIME)
+    for spelling in (
+        # 15-Jan-95
+        r"(?P<day>\d\d?)[ \-/.]*(?P<month>[A-Za-z]{3,9})" + _THEN_YEAR,
+        # Jan 15, 1995
+        r"(?P<month>[A-Za-z]{3,9})[ .\-]+(?P<day>\d\d?)(?=[, \-])" + _THEN_YEAR,
+        # Eurostat's 2020M01D15, R's X2020.01.15 and 2020年1月15日
+        r"X?(?P<year>\d{4})[M.年](?P<month>\d\d?)[D.月](?P<day>\d\d?)日?",
+    )
+]
+_MONTHS = "january february march april may june july august september october november december"
+MONTH_NUMBERS = {"sept": 9} | {
+    name[:length]: number for number, name in enumerate(_MONTHS.split(), 1) for length in (3, None)
+}
+
+_ISO = re.compile(r"\d{4}-\d\d(?:-\d\d(?:[ T][\d:.]+)?)?")
+_ISO_WITH_OFFSET = re.compile(r"(\d{4}-\d\d-\d\d[ T]\d\d:[\d:.]+) ?(Z|UTC|[+-]\d\d(?::?\d\d)?)")
+_ISO_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d" + _TIME)
+_LETTER_AND_NUMBER = re.compile(r"[A-Za-z]\d+|\d+[A-Za-z]")  # pandas takes T1000 for a year
+
+
+def read_dates(
+    values: list[Any],
+    name: str,
+    *,
+    dayfirst: bool | None = None,
+    order: str | None = None,
+    near: int | None = None,
+) -> tuple[pd.DatetimeIndex, str | None]:
+    """Distinct texts or dates, in the order of their rows, and the order of the texts' numbers.
+
+    Without `dayfirst` they are a series. `order` and the year `near` are those of the dates that
+    were fitted, if any were.
+    """
+    texts = [each for each in values if isinstance(each, str)]
+    if len(texts) < len(values):
+        if any(isinstance(each, int | float) for each in values):
+            raise ValueError("it has plain numbers among them")
+        parsed = iter(read_dates(texts, name, dayfirst=dayfirst, near=near)[0] if texts else ())
+        stamps = [next(parsed) if isinstance(each, str) else each for each in values]
+        return join_stamps(stamps), None
+    if (dates := _parse_iso(texts)) is not None:
+        return dates, None
+
+    if dayfirst is None and (found := _matches(_DAY_FIRST, texts)):
+        fields = np.array([match.group("day", "month", "year") for match in found.values()])
+        example = texts[next(iter(found))]
+        days, order = _settle_order(fields.astype(np.intp).T, example, name, order, near)
+        for (row, match), day in zip(found.items(), days.astype(str).tolist()):
+            texts[row] = f"{day} {match['time'] or ''}".strip()
+    texts = _as_iso(texts, bool(dayfirst), near)
+    if (dates := _parse_iso(texts)) is None:
+        dates = join_stamps([_parse_alone(text) for text in texts])
+    return dates, order
+
+
+def parse_date(text: str, dayfirst: bool) -> pd.Timestamp:
+    """A column of one date, without the cost of an index."""
+    return _parse_alone(*_as_iso([text], dayfirst, None))
+
+
+def is_date(text: str) -> bool:
+    """Whether it was meant as one, even if there is no such day, or no such name of a month."""
+    if _LETTER_AND_NUMBER.fullmatch(text):
+        return False
+    match = _match(text, dayfirst=False)
+    if _ISO_AND_TIME.fullmatch(text) or _has_short_year(text) or match and match["month"].isdigit():
+        return True
+    try:
+        parse_date(text, dayfirst=False)
+    except (ValueError, OverflowError):
+        return False
+    return True
+
+
+@contextmanager
+def refusing_as_dates(name: str) -> Iterator[None]:
+    """Say which column has the fault that the parser finds, and how to mend it."""
+    try:
+        yield
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(
+            f"{name} can't be read as dates: {error}. Convert it with pandas.to_datetime."
+        ) from error
+
+
+# The days of bonds and curves.
+
+# In years. A maturity that would be further off is taken to have passed up to 20 years ago: lists
+# keep their matured bonds, and only century bonds run longer than Austria's 70 years.
+_LONGEST_TERM = 79
+_ZONE_AT_THE_END = re.compile(
+    r"(?<=\d:\d\d)(?::\d\d)?(?:\.\d+)?(?: ?(?:[A-Z]{1,5}\b|[+-]\d[\d:]*|\(\w+\)))+$"
+)
+
+
+def to_days(
+    values: pd.Series | pd.Index,
+    name: str,
+    *,
+    dayfirst: bool | None = None,
+    after: Any = None,
+    before: Any = None,
+    together: bool = False,
+) -> np.ndarray:
+    """Local calendar days as datetime64[D], with NaT for those that are missing.
+
+    A two-digit year lies `after` its row's settlement, or `before` its row's maturity, if one is
+    given. Payments may be long past, so they stay `together` and only the last lies after it.
+    """
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind == "M":
+        return values.to_numpy().astype("M8[D]")
+    rows, distinct = pd.factorize(values)
+    local = [_without_zone(each) for each in np.asarray(distinct, dtype=object)]
+    given = [at for at, each in enumerate(local) if not isinstance(each, str) or each]
+    if dayfirst is None:
+        texts = (each for each in local if isinstance(each, str))
+        dayfirst = day_comes_first(texts, name, "Convert them with pandas.to_datetime.")
+    is_placed = after is not None or before is not None
+    near = _LATEST_YEAR if is_placed and not together else None
+    days = np.full(len(local) + 1, "NaT", "M8[D]")  # a missing value has the row -1
+    with refusing_as_dates(name):
+        dates, _ = read_dates([local[at] for at in given], name, dayfirst=dayfirst, near=near)
+    days[given] = dates.tz_localize(None).to_numpy().astype("M8[D]")
+    days = days[rows]
+    if not is_placed or not any(is_short := [*map(_has_short_year, local), False]):
+        return days
+
+    limit = np.asarray(before if after is None else after, "M8[D]")
+    moves = np.array(is_short)[rows] & ~np.isnat(limit)
+    latest = year_and_month(np.broadcast_to(limit, days.shape)[moves])[0]
+    latest += 0 if after is None else _LONGEST_TERM
+    year, month = year_and_month(days[moves])
+    year += (latest - (year.max(initial=0) if together else year)) // 100 * 100
+    moved, exist = dates_from_months(year, month, day_of_month(days[moves]) + 1)
+    days[moves] = np.where(exist, moved, days[moves])  # 29 February 00 can only be of 2000
+    return days
+
+
+def _without_zone(value: Any) -> Any:
+    """Only the local day will be used, so even a zone such as EST does no harm."""
+    if isinstance(value, str):
+        return _ZONE_AT_THE_END.sub("", value.strip()) if ":" in value else value.strip()
+    return value.replace(tzinfo=None) if getattr(value, "tzinfo", None) else value
+
+
+# The century.
+
+_LATEST_YEAR = 2050  # so that a series may end as early as 1951, or hold projections
 
 
 def full_years(years: Index, near: int | None) -> Index:
@@ -48,29 +206,27 @@ def _together(short: Index) -> Index:
     return years + (_LATEST_YEAR - years.max()) // 100 * 100
 
 
-# Three numbers that don't start with the year, and perhaps a time of day.
-_NUMERIC = re.compile(r"(\d{1,2})([/.\- ])\s*(\d{1,2})\2\s*(\d{4}|\d{2})((?:[ T].*)?)")
-_YEAR_FIRST = re.compile(r"\d{4}([/.\-]\d{1,2}){0,2}([ T].*)?|\d{8}")
-_SHORT_YEAR = re.compile(
-    r"(\d{1,2}[ \-/.]*[A-Za-z]{3,9}[ \-/.,]*|[A-Za-z]{3,9}[ .]+\d{1,2}[, ]+)(\d{2})"
-)
-_QUARTER = re.compile(r"(\d{4})-?Q([1-4])|([1-4])Q-?(\d{4})", re.IGNORECASE)
-# Once it has the hour, pandas takes any short word in capitals for the name of a time zone.
-_CAPITALS = re.compile(r"(?<![A-Za-z])(?!T\d)[A-Z]{1,5}(?![A-Za-z])")
-_BESIDE_AN_OFFSET = re.compile(r" ?[+-]\d|\)")  # what follows CET in CET+1 and in +0100 (CET)
-_TIME_AND_ZONE = re.compile(r"(.*:\d\d(?:\.\d+)?(?: ?[AP]M)?) ?(?![AP]M|UTC|GMT)([A-Z]{2,5})")
+def _has_short_year(value: Any) -> bool:
+    match = _match(value, dayfirst=False) if isinstance(value, str) else None
+    return match is not None and len(match["year"]) <= 2
+
+
+# The order of day, month and year.
+
+_ORDERS = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
+_REGULAR = 0.4  # the least share of its grid that a regular reading fills
 
 
 def day_comes_first(texts: Iterable[str], name: str, mend: str) -> bool:
     """The order that all numeric dates among `texts` share. Raise if they don't settle it."""
-    found = [match for text in texts if (match := _NUMERIC.fullmatch(text))]
-    day_first = next((match[0] for match in found if int(match[1]) > 12), None)
-    month_first = next((match[0] for match in found if int(match[3]) > 12), None)
+    found = [match for text in texts if (match := _DAY_FIRST.fullmatch(text))]
+    day_first = next((match[0] for match in found if int(match["day"]) > 12), None)
+    month_first = next((match[0] for match in found if int(match["month"]) > 12), None)
     if day_first and month_first:
         raise ValueError(
             f"{name} mixes day-first ({day_first}) and month-first ({month_first}) dates. {mend}"
         )
-    unclear = next((match[0] for match in found if int(match[1]) != int(match[3])), None)
+    unclear = next((match[0] for match in found if int(match["day"]) != int(match["month"])), None)
     if unclear and not (day_first or month_first):
         raise ValueError(
             f"{name} has ambiguous dates: {unclear} could be day-first or month-first. {mend}"
@@ -78,91 +234,7 @@ def day_comes_first(texts: Iterable[str], name: str, mend: str) -> bool:
     return bool(day_first)
 
 
-def parse_date(text: str, dayfirst: bool) -> pd.Timestamp:
-    """One date. A two-digit year is in this century."""
-    if match := _NUMERIC.fullmatch(text):
-        day, month = (match[1], match[3]) if dayfirst else (match[3], match[1])
-        year = match[4] if len(match[4]) == 4 else "20" + match[4]
-        text = f"{year}-{month:0>2}-{day:0>2}{match[5]}"
-    elif match := _SHORT_YEAR.fullmatch(text):
-        text = f"{match[1]} 20{match[2]}" if match[1][-1].isalpha() else f"{match[1]}20{match[2]}"
-    elif match := _QUARTER.fullmatch(text):  # which pandas will cease to read as a date
-        text = f"{match[1] or match[4]}-{3 * int(match[2] or match[3]) - 2:02}-01"
-    elif not (
-        _YEAR_FIRST.fullmatch(text) or re.search(r"\d{4}", text) and re.search("[A-Za-z]", text)
-    ):
-        raise ValueError(f"{text!r} is not a date")
-    return _timestamp(text)
-
-
-def _timestamp(text: str) -> pd.Timestamp:
-    """Refuse a zone such as EST. pandas 3 does too, but pandas 2 would drop it with a warning."""
-    try:
-        return pd.Timestamp(_CAPITALS.sub(_hide_zone, text))
-    except ValueError:
-        if match := _TIME_AND_ZONE.fullmatch(text):
-            raise ValueError(f"{text!r} has the unrecognized time zone {match[2]!r}") from None
-        raise
-
-
-def _hide_zone(word: re.Match[str]) -> str:
-    """In small letters, JAN and PM mean the same, and the name of a zone is an error."""
-    if word[0] in ("UTC", "Z"):
-        return word[0]
-    if word[0] == "GMT":
-        return "UTC"
-    if not _BESIDE_AN_OFFSET.match(word.string, word.end()):
-        return word[0].lower()
-    # By one of the machine's own names, pandas 2 would take its zone and not the offset.
-    return "ZONE" if word[0] in time.tzname else word[0]
-
-
-def to_datetimes(values: Any, name: str) -> pd.DatetimeIndex:
-    """Dates of any kind, or their spellings. Missing ones become NaT.
-
-    Only their local days will be used, so a zone such as EST is dropped.
-    """
-    values = np.asarray(values, dtype=object)
-    texts = {value: _without_zone(value) for value in pd.unique(values) if isinstance(value, str)}
-    dayfirst = day_comes_first(texts.values(), name, "Convert them with pandas.to_datetime.")
-    try:
-        if any(isinstance(value, int | float) and value == value for value in pd.unique(values)):
-            raise ValueError("it has plain numbers")
-        if all(re.fullmatch(r"\d{4}-\d\d-\d\d([ T][\d:.]+)?", text) for text in texts.values()):
-            return pd.DatetimeIndex(pd.to_datetime(values, format="ISO8601"))
-        parsed = {
-            key: parse_date(text, dayfirst) if text else pd.NaT for key, text in texts.items()
-        }
-        stamps = [parsed[value] if isinstance(value, str) else value for value in values]
-        zones = {str(getattr(stamp, "tzinfo", None)) for stamp in stamps if not pd.isna(stamp)}
-        if len(zones) > 1:
-            raise ValueError("its time zones differ")
-        return pd.DatetimeIndex(stamps)
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"{name} can't be read as dates: {error}. Convert it with pandas.to_datetime."
-        ) from error
-
-
-def _without_zone(text: str) -> str:
-    match = _TIME_AND_ZONE.fullmatch(text.strip())
-    return match[1] if match else text.strip()
-
-
-def to_days(values: pd.Series | pd.Index, name: str) -> np.ndarray:
-    """Local calendar days, as datetime64[D]."""
-    if not isinstance(values.dtype, np.dtype) or values.dtype.kind != "M":
-        codes, distinct = pd.factorize(values)
-        dates = to_datetimes(distinct, name).tz_localize(None).to_numpy().astype("M8[D]")
-        return np.append(dates, np.datetime64("NaT", "D"))[codes]
-    return values.to_numpy().astype("M8[D]")
-
-
-_ORDERS = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
-_REGULAR = 0.4  # the least share of its grid that a regular reading fills
-
-
-def settle_order(
+def _settle_order(
     fields: Index, example: str, name: str, fitted: str | None, near: int | None
 ) -> tuple[np.ndarray, str]:
     """The days that the three rows of `fields` make, and the orders that give those days.
@@ -234,63 +306,33 @@ def _is_regular(days: np.ndarray) -> bool:
     return grid.is_kept and bool(len(local) >= _REGULAR * n_steps)
 
 
-_ISO = re.compile(r"\d{4}-\d\d(?:-\d\d(?:[ T][\d:.]+)?)?")
-_ISO_WITH_OFFSET = re.compile(
-    r"(\d{4}-\d\d-\d\d[ T]\d\d:[\d:.]+) ?(Z|UTC|[+-]\d\d(?::?\d\d)?)",
-)
-_TIME = r"(?P<time>(?:[ T].*)?)"
-_ISO_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d" + _TIME)
-_THREE_NUMBERS = re.compile(r"(\d\d?)([/.\- ])\s*(\d\d?)\2\s*(\d{4}|\d\d?)" + _TIME)
-# 15-Jan-95 and Jan 15, 95
-_NAMED_MONTH_AND_SHORT_YEAR = re.compile(
-    r"(?P<day>\d\d?[ \-/.]*[A-Za-z]{3,9}|[A-Za-z]{3,9}[ .\-]+\d\d?(?=[, \-]))"
-    r"[ \-/.,]*'?(?P<year>\d\d)(?:[ T:](?P<time>.*))?"
-)
-# Eurostat's 2020M01D15, R's X2020.01.15 and 2020年1月15日
-_MARKED = re.compile(r"X?(\d{4})[M.年](\d\d?)[D.月](\d\d?)日?")
-_LETTER_AND_NUMBER = re.compile(r"[A-Za-z]\d+|\d+[A-Za-z]")  # pandas takes T1000 for a year
+# From text to stamps.
+
+_YEAR_FIRST = re.compile(r"\d{4}([/.\-]\d{1,2}){0,2}([ T].*)?|\d{8}")
+_QUARTER = re.compile(r"(\d{4})-?Q([1-4])|([1-4])Q-?(\d{4})", re.IGNORECASE)
+# Once it has the hour, pandas takes any short word in capitals for the name of a time zone.
+_CAPITALS = re.compile(r"(?<![A-Za-z])(?!T\d)[A-Z]{1,5}(?![A-Za-z])")
+_BESIDE_AN_OFFSET = re.compile(r" ?[+-]\d|\)")  # what follows CET in CET+1 and in +0100 (CET)
+_TIME_AND_ZONE = re.compile(r".*:\d\d(?:\.\d+)?(?: ?[AP]M)? ?(?![AP]M|UTC|GMT)([A-Z]{2,5})")
 
 
-def is_date(text: str) -> bool:
-    """Whether it was meant as one."""
-    if _LETTER_AND_NUMBER.fullmatch(text):
-        return False
-    if any(
-        each.fullmatch(text)
-        for each in (_ISO_AND_TIME, _THREE_NUMBERS, _NAMED_MONTH_AND_SHORT_YEAR, _MARKED)
-    ):
-        return True
-    try:
-        parse_date(text, dayfirst=False)
-    except (ValueError, OverflowError):
-        return False
-    return True
+def _match(text: str, dayfirst: bool) -> re.Match[str] | None:
+    for spelling in (_DAY_FIRST if dayfirst else _MONTH_FIRST, *_SPELLINGS):
+        if match := spelling.fullmatch(text):
+            return match
+    return None
 
 
-def read_dates(
-    texts: list[str], name: str, order: str | None, near: int | None
-) -> tuple[pd.DatetimeIndex, str | None]:
-    """Distinct texts, in the order of their rows, and the order of their numbers if it mattered.
-
-    `order` and `near` are those of the dates that were fitted, if any were.
-    """
-    if (dates := _parse_iso(texts)) is not None:
-        return dates, None
+def _as_iso(texts: list[str], dayfirst: bool, near: int | None) -> list[str]:
+    """Those that have a known spelling are rewritten, and the others left as they are."""
+    found = {row: match for row, text in enumerate(texts) if (match := _match(text, dayfirst))}
+    years = full_years(np.array([int(match["year"]) for match in found.values()]), near)
     texts = list(texts)
-    for row, match in _matches(_MARKED, texts).items():
-        texts[row] = f"{match[1]}-{match[2]:0>2}-{match[3]:0>2}"
-    if found := _matches(_THREE_NUMBERS, texts):
-        fields = np.array([match.group(1, 3, 4) for match in found.values()]).astype(np.intp).T
-        days, order = settle_order(fields, texts[next(iter(found))], name, order, near)
-        for (row, match), day in zip(found.items(), days.astype(str).tolist()):
-            texts[row] = day + match["time"]
-    if found := _matches(_NAMED_MONTH_AND_SHORT_YEAR, texts):
-        years = full_years(np.array([int(match["year"]) for match in found.values()]), near)
-        for (row, match), year in zip(found.items(), years):
-            texts[row] = f"{match['day']} {year} {match['time'] or ''}".strip()
-    if (dates := _parse_iso(texts)) is None:
-        dates = join_stamps([parse_date(text, dayfirst=False) for text in texts])
-    return dates, order
+    for (row, match), year in zip(found.items(), years.tolist()):
+        month, day, clock = match.group("month", "day", "time")
+        if number := month if month.isdigit() else MONTH_NUMBERS.get(month.lower()):
+            texts[row] = f"{year}-{number:0>2}-{day:0>2} {clock or ''}".strip()
+    return texts
 
 
 def _matches(pattern: re.Pattern[str], texts: list[str]) -> dict[int, re.Match[str]]:
@@ -313,3 +355,34 @@ def _parse_iso(texts: list[str]) -> pd.DatetimeIndex | None:
     rows, distinct = pd.factorize(np.array([match[2] for match in found], dtype=object))
     offsets = [pd.Timestamp(f"2000-01-01 00:00 {each}").utcoffset() for each in distinct]
     return in_their_zone(local, pd.TimedeltaIndex(offsets).as_unit("s")[rows])
+
+
+def _parse_alone(text: str) -> pd.Timestamp:
+    """Whatever pandas reads without a guess at the century or the order.
+
+    A zone such as EST is refused. pandas 3 does that too, but pandas 2 would drop it and warn.
+    """
+    if match := _QUARTER.fullmatch(text):  # which pandas will cease to read as a date
+        text = f"{match[1] or match[4]}-{3 * int(match[2] or match[3]) - 2:02}-01"
+    elif not (
+        _YEAR_FIRST.fullmatch(text) or re.search(r"\d{4}", text) and re.search("[A-Za-z]", text)
+    ):
+        raise ValueError(f"{text!r} is not a date")
+    try:
+        return pd.Timestamp(_CAPITALS.sub(_hide_zone, text))
+    except ValueError:
+        if match := _TIME_AND_ZONE.fullmatch(text):
+            raise ValueError(f"{text!r} has the unrecognized time zone {match[1]!r}") from None
+        raise
+
+
+def _hide_zone(word: re.Match[str]) -> str:
+    """In small letters, JAN and PM mean the same, and the name of a zone is an error."""
+    if word[0] in ("UTC", "Z"):
+        return word[0]
+    if word[0] == "GMT":
+        return "UTC"
+    if not _BESIDE_AN_OFFSET.match(word.string, word.end()):
+        return word[0].lower()
+    # By one of the machine's own names, pandas 2 would take its zone and not the offset.
+    return "ZONE" if word[0] in time.tzname else word[0]

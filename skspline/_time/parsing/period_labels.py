@@ -1,17 +1,15 @@
 """The labels that statistical agencies give to weeks, months, quarters, half-years and years."""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..._typing import Array, Index
 from ..wall_time import dates_from_months, dates_from_weeks
-from .dates import full_years
+from .dates import MONTH_NUMBERS, full_years
 
-_MONTH_NAMES = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_ROMAN = ["i", "ii", "iii", "iv"]
+_NUMBERS = MONTH_NUMBERS | {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _MONTHS_IN = {"month": 1, "quarter": 3, "half-year": 6}
 _FREQUENCIES = {"week": "W", "month": "M", "quarter": "Q"}
 
@@ -19,10 +17,7 @@ _YEAR = r"(?P<year>(?:1[5-9]|2[0-4])\d\d)"
 _SHORT_YEAR = r"'?(?P<year>\d\d)"
 _GAP = r"[ \-/:._,]*"
 _SHORT_GAP = r"[ \-/]?"  # with more, such as in Q1_10, it is more often the name of a variable
-_MONTH = (
-    rf"(?P<part>{'|'.join(_MONTH_NAMES)})"
-    r"(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?"
-)
+_MONTH = rf"(?P<part>{'|'.join(MONTH_NUMBERS)})\.?"
 
 
 def _either_order(marks: str, short_mark: str, number: str) -> list[str]:
@@ -42,6 +37,7 @@ def _either_order(marks: str, short_mark: str, number: str) -> list[str]:
     ]
 
 
+# A new spelling of periods is one more pattern, which names a `year` and the `part` of it.
 # Labels that fit several kinds have the first that makes sense of them all.
 _SPELLINGS = {
     "quarter": [
@@ -81,13 +77,6 @@ _PATTERNS = {
 }
 
 
-class LabelledTimes(NamedTuple):
-    """Periods; for half-years their first days; and for whole years their numbers."""
-
-    times: pd.PeriodIndex | pd.DatetimeIndex | Array
-    kind: str
-
-
 def _match(text: str, kind: str) -> re.Match[str] | None:
     for pattern in _PATTERNS[kind]:
         if match := pattern.fullmatch(text):
@@ -99,9 +88,12 @@ def is_label(text: str) -> bool:
     return any(_match(text, kind) for kind in _PATTERNS)
 
 
-def read_labels(texts: list[str], fitted: str | None, near: int | None) -> LabelledTimes | None:
-    """None unless all are labels of one kind.
+def read_labels(
+    texts: list[str], fitted: str | None, near: int | None
+) -> tuple[pd.Index | Array, str] | None:
+    """The times and the kind of their labels; None unless all are of one kind.
 
+    The times are periods, the first days of half-years, or the numbers of whole years.
     `near` is the middle year of the times that were fitted, if any were, and `fitted` their kind.
     """
     for kind in sorted(_PATTERNS, key=lambda kind: kind != fitted):
@@ -118,8 +110,8 @@ def read_labels(texts: list[str], fitted: str | None, near: int | None) -> Label
             _refuse_days_without_a_year(texts, written_year, part)
         year = full_years(written_year, near)
         if kind in ("year", "span of years"):
-            return LabelledTimes(year.astype(float), kind)
-        return LabelledTimes(_periods(kind, year, part, texts), kind)
+            return year.astype(float), kind
+        return _periods(kind, year, part, texts), kind
     return None
 
 
@@ -142,14 +134,9 @@ def _fields(texts: list[str], kind: str) -> tuple[Index, Index] | None:
         if (match := _match(text, kind)) is None:
             return None
         years.append(int(match["year"]))
-        parts.append(_number(match.groupdict().get("part", "1").lower()))
+        part = match.groupdict().get("part", "1").lower()
+        parts.append(_NUMBERS.get(part) or int(part))
     return np.array(years), np.array(parts)
-
-
-def _number(part: str) -> int:
-    if part.isdigit():
-        return int(part)
-    return (_ROMAN if part in _ROMAN else _MONTH_NAMES).index(part) + 1
 
 
 def _are_spans(first: Index, last: Index, is_settled: bool) -> bool:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from ..._checks import check_values, name_rows, to_float
 from ..._typing import Array
-from ..wall_time import EPOCH_YEAR, join_stamps
+from ..wall_time import EPOCH_YEAR
 from .codes import decode, find_code
-from .dates import is_date, read_dates
+from .dates import is_date, read_dates, refusing_as_dates
 from .period_labels import is_label, read_labels, refuse_mixed_frequencies
 
 Times: TypeAlias = Array | pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex
@@ -147,18 +147,11 @@ def _from_objects(distinct: np.ndarray, name: str, title: Any, like: Spelling | 
     dated = any(hasattr(each, "year") or isinstance(each, np.datetime64) for each in distinct)
     if not dated and _spell_numbers(texts):
         return _from_numbers(to_float(distinct, name), name, title, like)
-    try:
+    with refusing_as_dates(name):
         if len(texts) == len(distinct):
             return _from_text(texts, name, like or Spelling())
-        if any(isinstance(each, int | float) for each in distinct):
-            raise ValueError("it has plain numbers among them")
-        parsed = iter(read_dates(texts, name, None, None)[0] if texts else ())
-        stamps = [next(parsed) if isinstance(each, str) else each for each in distinct]
-        return Reading(join_stamps(stamps))
-    except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(
-            f"{name} can't be read as dates: {error}. Convert it with pandas.to_datetime."
-        ) from error
+        values = [each.strip() if isinstance(each, str) else each for each in distinct]
+        return Reading(read_dates(values, name)[0])
 
 
 def _spell_numbers(texts: list[str]) -> bool:
@@ -172,7 +165,7 @@ def _from_text(texts: list[str], name: str, like: Spelling) -> Reading:
         code = "years" if isinstance(times, np.ndarray) else None
         return Reading(times, Spelling(code, label=kind, year=_middle_year(times)))
     try:
-        dates, order = read_dates(texts, name, like.order, like.year)
+        dates, order = read_dates(texts, name, order=like.order, near=like.year)
     except ValueError:
         refuse_mixed_frequencies(texts)
         raise

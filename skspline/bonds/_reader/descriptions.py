@@ -135,18 +135,22 @@ _ROUNDING = 0.01
 _WHOLE_MONTH = 0.01
 
 
-def read_labels_and_dates(sheet: Sheet, dayfirst: bool) -> pd.DataFrame:
-    X = sheet.cells.filter(["id", "name"]).astype(str)
-    for role in DATES:
-        if role in sheet:
-            X[role] = sheet.dates(role, dayfirst)
+def read_labels_and_dates(sheet: Sheet, settled: pd.DataFrame, dayfirst: bool) -> pd.DataFrame:
+    """`settled` has the dates of the quotes. Without a settlement, maturities stay in years."""
+    X = sheet.cells.filter(["id", "name"]).astype(str).join(sheet.cells.filter(DATES))
+    settlement = settled.get("settlement")
     if "years" in sheet:
         X["maturity"] = _years(sheet)
+    else:
+        X["maturity"] = sheet.dates("maturity", dayfirst, after=settlement)
     sheet.refuse(X["maturity"].isna(), "the maturity is missing.")
-    if "issue" in X and "maturity" in sheet:  # a two-digit year of the last century
-        early = (X["issue"] > X["maturity"]) & sheet.cells["issue"].str.contains(r"\D\d\d$")
-        X["issue"] = X["issue"].mask(early, X["issue"] - pd.DateOffset(years=100))
-    return X
+    if "years" in sheet and settlement is not None:
+        X["maturity"] = pd.Series(map(_later, settlement, X["maturity"]), X.index).astype("M8[s]")
+    maturity = None if settlement is None else X["maturity"]
+    for role in ("issue", "first_coupon"):
+        if role in sheet:
+            X[role] = sheet.dates(role, dayfirst, before=maturity)
+    return X.assign(**settled)
 
 
 def _years(sheet: Sheet) -> pd.Series:
@@ -155,16 +159,12 @@ def _years(sheet: Sheet) -> pd.Series:
     return sheet.convert("years", lambda text: values.years(text, unit), "a time").astype(float)
 
 
-def date_maturities(X: pd.DataFrame) -> pd.Series:
-    """Years from settlement as dates: by the calendar if they are whole months, or else ACT/365."""
-
-    def later(start: pd.Timestamp, years: float) -> pd.Timestamp:
-        months = round(12 * years)
-        if abs(12 * years - months) < _WHOLE_MONTH:
-            return start + pd.DateOffset(months=months)
-        return start + pd.DateOffset(days=round(365 * years))
-
-    return pd.Series(map(later, X["settlement"], X["maturity"]), X.index).astype("M8[s]")
+def _later(start: pd.Timestamp, years: float) -> pd.Timestamp:
+    """By the calendar if the years are whole months, or else ACT/365."""
+    months = round(12 * years)
+    if abs(12 * years - months) < _WHOLE_MONTH:
+        return start + pd.DateOffset(months=months)
+    return start + pd.DateOffset(days=round(365 * years))
 
 
 def years_left(X: pd.DataFrame) -> pd.Series:

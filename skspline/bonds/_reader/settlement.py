@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import check_integer
-from ..._time.parsing.dates import day_comes_first, to_days
+from ..._time.parsing.dates import day_comes_first, parse_date, to_days
 from ..._warnings import InputWarning, warn
 from .._conventions import CONVENTIONS, Convention
 from . import values
@@ -56,7 +56,7 @@ def _date_above(sheet: Sheet, role: str, dayfirst: bool) -> pd.Timestamp | None:
     except ValueError:  # it follows the table's order, if the table has one
         if not any(re.match(r"\d\d?\W+\d\d?\W", each) for each in below):
             return None
-    return values.date(text, dayfirst)
+    return parse_date(text, dayfirst)
 
 
 def _quote_dates(sheet: Sheet, X: pd.DataFrame, name: str, dayfirst: bool) -> pd.Series | None:
@@ -87,7 +87,6 @@ def _add_lags(quoted: pd.Series, lags: pd.Series, convention: str | None) -> pd.
 
 def settle(
     sheet: Sheet,
-    X: pd.DataFrame,
     given: np.datetime64 | int | None,
     *,
     convention: str | None,
@@ -95,10 +94,12 @@ def settle(
     name: str,
     dayfirst: bool,
 ) -> pd.DataFrame:
-    """X with `settlement`, and with the `quote_date` that it came from.
+    """X's column `settlement`, and the `quote_date` that it came from.
 
     Bonds that are known by their years to maturity need neither.
     """
+    roles = [role for role in ("quote_date", "settlement") if role in sheet]
+    X = pd.DataFrame({role: sheet.dates(role, dayfirst) for role in roles}, sheet.cells.index)
     if "settlement" in X and X["settlement"].notna().any():
         if isinstance(given, int):
             raise ValueError(f"{name} has settlement dates, so settlement= can't be a lag.")

@@ -6,7 +6,7 @@ A quote table as text under the names of its columns' roles, and its cells as va
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from numbers import Integral
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import name_rows
-from ..._time.parsing.dates import day_comes_first
+from ..._time.parsing.dates import day_comes_first, parse_date, to_days
 from . import values
 from .roles import DATES, DECISIVE, PRICES, Match, holds_prices, match_columns, sense_of, suits
 
@@ -322,9 +322,22 @@ class Sheet:
         texts = set(self.cells.filter(DATES).to_numpy().ravel())
         return day_comes_first(texts, "The table", "Pass dayfirst=True or dayfirst=False.")
 
-    def dates(self, role: str, dayfirst: bool) -> pd.Series:
-        dates = self.convert(role, lambda text: values.date(text, dayfirst), "a date")
-        return dates.astype("M8[s]")
+    def dates(
+        self, role: str, dayfirst: bool, *, after: Any = None, before: Any = None
+    ) -> pd.Series:
+        """`after` and `before` give two-digit years their century, as in `to_days`."""
+        texts = self.convert(role, values.date_text, "a date")
+        try:
+            days = to_days(texts, role, dayfirst=dayfirst, after=after, before=before)
+        except ValueError:  # try each cell alone, to name the lines
+            self.convert(role, partial(_check_date, dayfirst=dayfirst), "a date")
+            raise
+        return pd.Series(days.astype("M8[s]"), texts.index)
+
+
+def _check_date(cell: str, dayfirst: bool) -> None:
+    if text := values.date_text(cell):
+        parse_date(text, dayfirst)
 
 
 def _each(cells: pd.Series, read: Callable[[str], Any]) -> pd.Series:

@@ -9,9 +9,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
-
-from ..._time.parsing.dates import parse_date
 
 _BLANK = re.compile(
     r"|[-–—.?]+|n[./]?[ad]\.?|n/[qc]|k\.a\.|nan|nat|null|none|<na>|н/д|not applicable|no quote"
@@ -47,10 +44,10 @@ _DATE = re.compile(
     rf"|{_MONTH}[-/. ]*\d\d?[-/, ]+(?:\d{{4}}|\d\d)"
     rf"|\d{{4}}[-/. ]*{_MONTH}[-/. ]*\d\d?)(?!\d)"
 )
-_DIGITS_DATE = re.compile(r"((?:19|2[01])\d\d[01]\d[0-3]\d)(\.0+)?")
+_DIGITS_DATE = re.compile(r"((?:19|2[01])\d\d)([01]\d)([0-3]\d)(?:\.0+)?")
 _SPACED_DATE = re.compile(r"\d\d? \d\d? \d\d(\d\d)?")
 _DAY_NUMBER = re.compile(r"([2-9]|1[01])\d{4}(\.\d+)?")  # a spreadsheet's, from 1954 to 2228
-_SPREADSHEET_EPOCH = pd.Timestamp("1899-12-30")
+_SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
 
 PER_YEAR = {"y": 1.0, "m": 12.0, "w": 365 / 7, "d": 365.0}
 _TENOR = re.compile(r"(.*\d)[ -]?(y|yrs?|years?|m|mos?|months?|w|wks?|weeks?|d|days?)", re.I)
@@ -152,16 +149,17 @@ def looks_like_date(text: str) -> bool:
     return bool(found and re.fullmatch(r"((mon|tue|wed|thu|fri|sat|sun)\w*\W*)?", fold(before)))
 
 
-def date(text: str, dayfirst: bool) -> pd.Timestamp:
+def date_text(text: str) -> str:
+    """The date that a cell holds, in a spelling of the parser of dates. Empty for a blank."""
     if is_blank(text):
-        return pd.NaT
+        return ""
     if _DAY_NUMBER.fullmatch(text):
-        return _SPREADSHEET_EPOCH + pd.Timedelta(days=int(float(text)))
+        return str(_SPREADSHEET_EPOCH + np.timedelta64(int(float(text)), "D"))
     if match := _DIGITS_DATE.fullmatch(text):
-        return pd.Timestamp(match[1])
+        return "-".join(match.groups())
     if not looks_like_date(text):
         raise ValueError(text)
-    return parse_date(split_at_date(text)[1] or text, dayfirst)
+    return split_at_date(text)[1] or text
 
 
 def years(text: str, unit: str = "y") -> float:
