@@ -1,4 +1,8 @@
-"""Times of any kind, measured in steps from the first."""
+"""Times of any kind, measured in steps from the first.
+
+Times become readings in their own unit: the ticks of a calendar's clock, the ordinals of periods,
+seconds, or the numbers themselves. A grid through the readings then gives the origin and the step.
+"""
 
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -7,38 +11,37 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks import check_number
 from .._stored.plain import zone_name
 from .._typing import Array, Index, Mask
 from .calendars.clocks import Clock, CycleClock, EvenClock, OpenDayClock
+from .calendars.decimal_years import count_a_year, grid_of_years
 from .calendars.detection import detect_calendar
 from .calendars.frequencies import (
-    current_name,
     name_step,
-    per_year_of,
-    pinned_calendar,
+    per_year_of_periods,
     read_offset,
+    single_period,
+    step_in_periods,
+    step_in_seconds,
+    step_in_years,
 )
 from .grids import (
     Grid,
     are_consecutive,
+    calendar_grid,
+    check_step,
     count_steps,
     find_grid,
     on_grid,
-    place_grid,
     snap,
-    sorted_distinct,
 )
-from .parsing.codes import count_a_year, encode, is_round, offset_of, rounded_grid, typical_gap
+from .parsing.codes import encode, offset_of
 from .parsing.times import Reading, Spelling, Times, read_times
 from .wall_time import DAY, SECOND, period_starts, utc, wall
 
-# Shorter periods may skip weekends or nights, so they are read as the dates at which they start.
-_PERIODS_A_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52, "B": 260}
 _SECONDS_A_DAY = 86_400
 _LARGEST_EXACT_INTEGER = 2**53
-_ROUNDING = 1e-9
-_LAST_ZONED_YEAR = 9998
+_LAST_ZONED_YEAR = 9998  # zones go through Python's dates, which end in 9999
 
 
 @dataclass(frozen=True)
@@ -226,7 +229,7 @@ class TimeAxis:
         if self.clock is not None:
             return self.clock.per_year(self.step)
         if self.kind == "periods":
-            return _periods_a_year(self.label) / self.step or None
+            return per_year_of_periods(self.label) / self.step or None
         if self.spelling.code == "years":
             return count_a_year(self.step) or 1 / self.step
         return None
@@ -236,7 +239,7 @@ class TimeAxis:
         if self.clock is not None:
             return name_step(self.clock, self.step, self.origin)
         if self.kind == "periods" and self.step % 1 == 0:
-            return read_offset(_single_period(self.label)) * int(self.step)
+            return read_offset(single_period(self.label)) * int(self.step)
         return pd.Timedelta(seconds=self.step) if self.kind == "durations" else self.step
 
     def open_steps_in(self, period: int) -> int:
@@ -302,26 +305,7 @@ def _in_unit(dates: pd.DatetimeIndex, unit: str) -> pd.DatetimeIndex:
     return converted if (utc(converted) == utc(dates)).all() else dates
 
 
-def _single_period(frequency: Any) -> str:
-    return frequency.lstrip("-0123456789")
-
-
-def _periods_a_year(frequency: Any) -> int:
-    return _PERIODS_A_YEAR.get(_single_period(frequency).partition("-")[0], 0)
-
-
 # Finding the axis of each kind of time.
-
-
-class _Fitted(NamedTuple):
-    axis: TimeAxis
-    readings: Array  # of the times that it was found from
-
-    def on(self, grid: Grid, slack: float = 0.0) -> "_Fitted":
-        axis = replace(
-            self.axis, origin=grid.origin, step=grid.step, gridded=grid.is_kept, slack=slack
-        )
-        return _Fitted(axis, self.readings)
 
 
 def _of_numbers(reading: Reading) -> Spelling:
@@ -348,101 +332,49 @@ def _fit_by_ends(reading: Reading, frequency: Any) -> TimeAxis | None:
     return axis if (count_steps(readings, axis.origin, axis.step) == rows).all() else None
 
 
-def _fit(reading: Reading, step: Any) -> _Fitted:
+def _fit(reading: Reading, step: Any) -> tuple[TimeAxis, Array]:
+    """The axis, and its readings at these times."""
     times, spelling = reading
     if isinstance(times, pd.DatetimeIndex):
         if spelling.code is not None and isinstance(step, Real):
             step = offset_of(step, spelling.code)
         axis = TimeAxis("dates", label=zone_name(times.tz), unit=times.unit, spelling=spelling)
         return _fit_dates(axis, times, step)
+
     if isinstance(times, pd.PeriodIndex):
         axis = TimeAxis("periods", label=times.freqstr, spelling=spelling)
-        return _fit_periods(axis, times, step)
+        if not per_year_of_periods(times.freqstr):
+            if isinstance(step, Real):
+                step = pd.Timedelta(1, times.freq.rule_code) * check_step(step)
+            return _fit_dates(axis, period_starts(times), step)
+        ordinals = axis.read(times)
+        return _on(axis, calendar_grid(ordinals, step_in_periods(step, times.freqstr))), ordinals
+
     if isinstance(times, pd.TimedeltaIndex):
-        return _fit_durations(times, step)
+        axis = TimeAxis("durations")
+        seconds = axis.read(times)
+        return _on(axis, calendar_grid(seconds, step_in_seconds(step))), seconds
+
     if spelling.code == "years":
-        return _fit_years(TimeAxis("numbers", spelling=spelling), times, step)
-    return _fit_numbers(times, step)
+        grid, slack = grid_of_years(times, step_in_years(step))
+        return _on(TimeAxis("numbers", spelling=spelling), grid, slack), times
 
-
-def _checked(step: Any) -> float:
-    return check_number(step, "step", 0, np.inf, "()")
-
-
-def _grid(readings: Array, step: Any) -> Grid:
-    """Of a calendar or of durations, which may have a few strays."""
     if step is None:
-        return find_grid(readings, with_strays=True)
-    return place_grid(readings, _checked(step))
-
-
-def _fit_numbers(numbers: Array, step: Any) -> _Fitted:
-    if step is None:
-        grid = find_grid(numbers, with_strays=False)
+        grid = find_grid(times, with_strays=False)
     else:
-        origin = float(numbers.min())
-        step = _checked(step)
-        grid = Grid(origin, step, on_grid(count_steps(numbers, origin, step)))
-    return _Fitted(TimeAxis("numbers", grid.origin, grid.step, gridded=grid.is_kept), numbers)
+        origin, step = float(times.min()), check_step(step)
+        grid = Grid(origin, step, on_grid(count_steps(times, origin, step)))
+    return TimeAxis("numbers", grid.origin, grid.step, gridded=grid.is_kept), times
 
 
-def _fit_durations(durations: pd.TimedeltaIndex, step: Any) -> _Fitted:
-    axis = TimeAxis("durations")
-    seconds = axis.read(durations)
-    return _Fitted(axis, seconds).on(_grid(seconds, None if step is None else _in_seconds(step)))
-
-
-def _in_seconds(step: Any) -> float:
-    try:
-        return pd.Timedelta(current_name(step)) / SECOND
-    except ValueError:  # a frequency without a count, or in pandas 3 one of days
-        offset = read_offset(step)
-    if isinstance(offset, pd.offsets.Day):
-        return offset.n * _SECONDS_A_DAY
-    if isinstance(offset, pd.offsets.Tick):
-        return pd.Timedelta(offset) / SECOND
-    raise ValueError(f"For durations, step must have a fixed length, such as '1h', not {step!r}.")
-
-
-def _fit_dates(axis: TimeAxis, dates: pd.DatetimeIndex, step: Any) -> _Fitted:
-    if step is None:
-        calendar, ticks = detect_calendar(dates), None
-    else:
-        calendar, ticks = pinned_calendar(dates, step)
+def _fit_dates(axis: TimeAxis, dates: pd.DatetimeIndex, step: Any) -> tuple[TimeAxis, Array]:
+    calendar = detect_calendar(dates, step)
     axis = replace(axis, clock=calendar.clock)
     # The dates of periods are read as they are, not as the periods that they fall in.
     readings = axis.read(dates) if axis.kind == "dates" else calendar.clock.read(wall(dates))
-    grid = _grid(snap(readings, calendar.slack), ticks)
-    return _Fitted(axis, readings).on(grid, calendar.slack / grid.step if grid.is_kept else 0.0)
+    grid = calendar_grid(snap(readings, calendar.slack), calendar.step)
+    return _on(axis, grid, calendar.slack / grid.step if grid.is_kept else 0.0), readings
 
 
-def _fit_periods(axis: TimeAxis, periods: pd.PeriodIndex, step: Any) -> _Fitted:
-    a_year = _periods_a_year(axis.label)
-    if not a_year:
-        if isinstance(step, Real):
-            step = pd.Timedelta(1, periods.freq.rule_code) * _checked(step)
-        return _fit_dates(axis, period_starts(periods), step)
-    if step is not None and not isinstance(step, Real):
-        count = a_year / per_year_of(step)
-        if abs(count - round(count)) > _ROUNDING or count < 1:
-            raise ValueError(
-                f"Periods carry their own frequency, {axis.label}, and step={step!r} is no whole "
-                "number of them. Leave it out, or convert the periods to dates."
-            )
-        step = round(count)
-    ordinals = axis.read(periods)
-    return _Fitted(axis, ordinals).on(_grid(ordinals, step))
-
-
-def _fit_years(axis: TimeAxis, years: Array, step: Any) -> _Fitted:
-    """On their own grid if that is a calendar's, or else on the one that they were rounded from."""
-    if step is not None and not isinstance(step, Real):
-        step = 1 / per_year_of(step)
-    fitted = _Fitted(axis, years)
-    exact = _grid(years, step)
-    distinct = sorted_distinct(years)
-    if len(distinct) < 3 or (exact.is_kept and (step is not None or is_round(exact.step))):
-        return fitted.on(exact)
-    count = count_a_year(typical_gap(distinct) if step is None else step)
-    rounded = None if count is None or on_grid(years) else rounded_grid(distinct, count)
-    return fitted.on(exact) if rounded is None else fitted.on(*rounded)
+def _on(axis: TimeAxis, grid: Grid, slack: float = 0.0) -> TimeAxis:
+    return replace(axis, origin=grid.origin, step=grid.step, gridded=grid.is_kept, slack=slack)

@@ -1,8 +1,7 @@
-"""The distinct, the commonest and the median of many times, cheaply where they are regular.
+"""Whether times keep a grid: its step and origin, the strays beside it, and a trend's knots on it.
 
-Whether a pattern among some times is their calendar, or chance.
-
-Times as numbers: their step, their grid, and the knots of a trend.
+A grid through all the times is taken as it is. One that leaves strays or closed slots is taken
+only if chance would hardly give so many hits, which the binomial and hypergeometric tails bound.
 """
 
 from math import lgamma, log
@@ -10,8 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._checks import check_number
 from .._limits import MAX_STEPS
 from .._typing import Array, Index
+
+# Summaries of many times, which are cheap where those are regular.
 
 
 def _as_numbers(values: np.ndarray) -> np.ndarray:
@@ -28,7 +30,7 @@ def sorted_distinct(values: np.ndarray) -> np.ndarray:
     return numbers[np.append(True, numbers[1:] != numbers[:-1])].view(values.dtype)
 
 
-def tally(values: np.ndarray) -> tuple[np.ndarray, Index]:
+def count_values(values: np.ndarray) -> tuple[np.ndarray, Index]:
     """The distinct values in order, and how often each occurs."""
     distinct, counts = np.unique(_as_numbers(values), return_counts=True)
     return distinct.view(values.dtype), counts
@@ -45,7 +47,7 @@ def commonest(values: np.ndarray) -> Any:
     """The mode; of several, the smallest."""
     if (majority := _majority(values)) is not None:
         return majority
-    distinct, counts = tally(values)
+    distinct, counts = count_values(values)
     return distinct[counts.argmax()]
 
 
@@ -58,10 +60,12 @@ def median(values: np.ndarray) -> Any:
     return (ordered[middle] + ordered[: (len(values) + 1) // 2].max()) / 2
 
 
-_SIGNIFICANT = log(0.005)
+# Pattern or chance.
+
+_SIGNIFICANT = log(0.005)  # strict, as a wrong calendar costs more than a missed one
 _SIGNIFICANT_CLOSURE = log(0.01)  # which four full weeks of six days reach
 _FEWEST_WITH_A_STRAY = 6
-_STRAY_SHARE = 0.1
+_STRAY_SHARE = 0.1  # more than holidays move
 
 
 def strays_allowed(n_times: int) -> int:
@@ -80,7 +84,7 @@ def beyond_chance(n_hits: int, n_times: int, chance: float, n_tries: int = 1) ->
     return _log_choose(n_times, n_hits) + n_hits * log(chance) + log(n_tries) < _SIGNIFICANT
 
 
-def are_strays(n_off: int, n_times: int, fineness: float) -> bool:
+def _are_strays(n_off: int, n_times: int, fineness: float) -> bool:
     """Whether so few are off a grid that they can't all be a sample of one `fineness` times finer.
 
     Two of the times are on the grid because it was drawn through them.
@@ -110,6 +114,8 @@ def are_closed(
     return log_chance + log_patterns < _SIGNIFICANT_CLOSURE
 
 
+# Grids.
+
 _SPARSEST_GRID = 10  # median gap over smallest gap
 _SAME_TIME = 1e-9  # in steps
 _WHOLE = 1e-7  # in steps: how far rounding may take a time from a whole step
@@ -125,7 +131,7 @@ class Grid(NamedTuple):
     is_kept: bool  # by all the times but a few strays
 
 
-def find_step(readings: Array) -> float:
+def _find_step(readings: Array) -> float:
     """The step of the grid that the readings lie on; failing that, their median gap."""
     gaps = readings[1:] - readings[:-1]
     smallest = gaps.min(initial=np.inf)
@@ -148,9 +154,15 @@ def find_step(readings: Array) -> float:
     return float(median_gap)
 
 
-def place_grid(readings: Array, step: float) -> Grid:
-    """The grid of this step that all but a few readings keep; or else the one from the first."""
-    return _place(sorted_distinct(readings), step)[0]
+def check_step(step: Any) -> float:
+    return check_number(step, "step", 0, np.inf, "()")
+
+
+def calendar_grid(readings: Array, step: Any) -> Grid:
+    """The grid that all but a few strays keep; or else the one from the first reading."""
+    if step is None:
+        return find_grid(readings, with_strays=True)
+    return _place(sorted_distinct(readings), check_step(step))[0]
 
 
 def _place(distinct: Array, step: float) -> tuple[Grid, int]:
@@ -167,7 +179,7 @@ def _place(distinct: Array, step: float) -> tuple[Grid, int]:
 def find_grid(readings: Array, with_strays: bool) -> Grid:
     """`with_strays`, a few readings off the commonest gap's grid don't make it finer or uneven."""
     origin = float(readings.min())
-    step = find_step(readings)
+    step = _find_step(readings)
     steps = count_steps(readings, origin, step)
     of_all = Grid(origin, step, on_grid(steps))
     if not with_strays or (of_all.is_kept and _has_no_holes(steps)):
@@ -192,7 +204,7 @@ def _grid_without_strays(distinct: Array) -> Grid | None:
         grid, n_off = _place(distinct, usual_gap)
         if n_off:
             finest = usual_gap / _UNKNOWN_FINENESS if n_between_ticks else _common_divisor(gaps)
-            if are_strays(n_off, len(distinct), usual_gap / finest):
+            if _are_strays(n_off, len(distinct), usual_gap / finest):
                 return grid
     if 0 < n_between_ticks <= n_allowed:
         grid = find_grid(on_ticks, with_strays=False)
@@ -229,6 +241,9 @@ def are_consecutive(numbers: Array) -> bool:
     """Whether they are whole, and each is 1 more than the last."""
     starts_whole = len(numbers) > 0 and numbers[0] % 1 == 0
     return starts_whole and not np.count_nonzero(numbers[1:] - numbers[:-1] != 1)
+
+
+# Knots.
 
 
 class Knots(NamedTuple):

@@ -1,7 +1,4 @@
-"""The seasons that a calendar implies.
-
-Which season each time is in.
-"""
+"""The seasons of a time axis: the periods that its calendar implies, and the season of a step."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -1,6 +1,6 @@
-"""Local dates as NumPy's datetime64: taking them apart, and putting them together.
+"""Local dates as NumPy's datetime64: taking them apart, and putting them together in a zone.
 
-The time zone of stamps that only give their offsets from UTC.
+NumPy does this without pandas' limit of 2262, and without touching the warning filters.
 """
 
 from collections.abc import Iterator
@@ -24,15 +24,15 @@ EPOCH_YEAR = 1970  # from which NumPy and pandas count
 
 def wall(dates: pd.DatetimeIndex) -> np.ndarray:
     """Local time as the clock on the wall shows it."""
-    return in_microseconds((dates if dates.tz is None else dates.tz_localize(None)).to_numpy())
+    return _in_microseconds((dates if dates.tz is None else dates.tz_localize(None)).to_numpy())
 
 
 def utc(dates: pd.DatetimeIndex) -> np.ndarray:
     """Dates without a zone are taken as they are."""
-    return in_microseconds((dates if dates.tz is None else dates.tz_convert(None)).to_numpy())
+    return _in_microseconds((dates if dates.tz is None else dates.tz_convert(None)).to_numpy())
 
 
-def in_microseconds(dates: Any) -> Any:
+def _in_microseconds(dates: Any) -> Any:
     """Nanoseconds end in 2262, so they are kept only where they say something."""
     coarse = dates.astype("M8[us]", copy=False)
     return dates if dates.dtype == "M8[ns]" and (coarse != dates).any() else coarse

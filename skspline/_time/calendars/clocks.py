@@ -67,6 +67,7 @@ class Calendar(NamedTuple):
 
     clock: Clock
     slack: float = 0.0
+    step: float | None = None  # in ticks, if the user named it; otherwise the dates show it
 
 
 def n_off(clock: Clock, local: np.ndarray, slack: float = 0.0) -> int:
@@ -119,7 +120,7 @@ class EvenClock(Clock):
         return _DAYS_A_YEAR * (DAY / self.tick) / step
 
 
-class TickingClock(Clock):
+class _TickingClock(Clock):
     """One whose ticks are uneven. Between two of them its reading runs in proportion."""
 
     @abstractmethod
@@ -154,7 +155,7 @@ class TickingClock(Clock):
 
 
 @dataclass(frozen=True, eq=False)
-class CycleClock(TickingClock):
+class CycleClock(_TickingClock):
     """The same ticks in every week ("W"), month ("M") or year ("Y").
 
     Tick i is on the cycle's day `days[i]`, counted from 0 and at most its last, at `times[i]`. With
@@ -208,7 +209,7 @@ class CycleClock(TickingClock):
 
 
 @dataclass(frozen=True, eq=False)
-class OpenDayClock(TickingClock):
+class OpenDayClock(_TickingClock):
     """The open days of a `weekmask` that are no `holidays`, at one `time` of day."""
 
     kind = "open days"
@@ -236,7 +237,7 @@ class OpenDayClock(TickingClock):
 
 
 @dataclass(frozen=True)
-class OffsetClock(TickingClock):
+class OffsetClock(_TickingClock):
     """Any pandas offset, counted from `origin`. pandas has to walk from tick to tick."""
 
     kind = "offset"

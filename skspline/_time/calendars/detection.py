@@ -1,31 +1,41 @@
-"""Finding the calendar that some dates keep. `local` is their wall time, sorted and distinct."""
+"""The one function that finds the calendar of some dates.
+
+It tries the calendars of `rules` from the coarsest to the finest, and takes one only if the dates
+keep it better than they keep an even number of days, and better than chance would. `local` is the
+dates' wall time, sorted and distinct.
+"""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..grids import beyond_chance, commonest, median, sorted_distinct, strays_allowed
-from ..wall_time import DAY, HOUR, WEEK, times_of_day, usual_time, utc, wall, weekday
-from .clocks import Calendar, CycleClock, EvenClock, n_off
+from ..wall_time import DAY, HOUR, WEEK, times_of_day, usual_time, wall, weekday
+from .clocks import Calendar, CycleClock, n_off
+from .frequencies import calendar_of_step
 from .rules import (
-    MOSTLY,
+    NAMED_CALENDARS,
     best_fitting,
-    composites,
+    day_clock,
     exact_months,
-    month_parts,
+    moved_weeks,
     near_months,
     open_days,
+    second_clock,
     trading_hours,
 )
 
 _CLOCK_CHANGE_SLACK = 0.05  # an hour, where a tick is a day or more
-_WEEK_SLACK = 0.3  # in weeks: how far a holiday may move a date that still counts for its week
-_SHORTEST_MONTH = 26 * DAY  # from one monthly date to the next
-_SHORTEST_PART = 5 * DAY  # of a month
-_SPARSEST_PARTS = 3  # median gap, in ticks
+_SHORTEST_MONTH = 26 * DAY  # from one monthly date to the next: February, less a weekend
+_SHORTEST_PART = 5 * DAY  # a pentad
+_SPARSEST_PARTS = 3  # median gap in ticks, beyond which the dates only happen to lie on ticks
 
 
-def detect_calendar(dates: pd.DatetimeIndex) -> Calendar:
-    """The coarsest calendar that all the dates keep, but for a few strays."""
+def detect_calendar(dates: pd.DatetimeIndex, step: Any = None) -> Calendar:
+    """The one that `step` names, or else the coarsest that all but a few strays keep."""
+    if step is not None:
+        return calendar_of_step(dates, step)
     local = sorted_distinct(wall(dates))
     if len(local) < 2 or local.dtype == "M8[ns]":
         return Calendar(second_clock(dates))
@@ -76,11 +86,11 @@ def _months(local: np.ndarray) -> Calendar | None:
 
 
 def _parts(local: np.ndarray) -> Calendar | None:
-    """Parts of months, or composites, if they fit better than any even number of days does."""
+    """One of the named calendars, if it fits better than any even number of days does."""
     n_uneven = _n_off_even_days(local)
     if not n_uneven:
         return None
-    clocks = [*month_parts(local), *composites(local)]
+    clocks = [clock for each in NAMED_CALENDARS.values() for clock in each.clocks(local)]
     clock = best_fitting(clocks, local)
     n_strays = n_off(clock, local)
     if n_strays >= n_uneven or n_strays > strays_allowed(len(local)):
@@ -98,33 +108,3 @@ def _weeks(local: np.ndarray) -> Calendar | None:
     n_on_one_weekday = int(np.bincount(weekday(local)).max())
     is_evident = beyond_chance(n_on_one_weekday, len(local), 1 / 7, n_tries=7)
     return moved_weeks(local) if is_evident else None
-
-
-def moved_weeks(local: np.ndarray) -> Calendar | None:
-    """Weeks on one weekday, if holidays moved some of the dates to a day nearby."""
-    clock = CycleClock.of("W", commonest(weekday(local)), usual_time(local))
-    n_exact = len(local) - n_off(clock, local)
-    n_strays = n_off(clock, local, _WEEK_SLACK)
-    n_moved = len(local) - n_exact - n_strays
-    if n_moved and n_exact >= MOSTLY * len(local) and n_strays <= strays_allowed(len(local)):
-        return Calendar(clock, _WEEK_SLACK)
-    return None
-
-
-def day_clock(local: np.ndarray) -> EvenClock:
-    """Days, from the first date that is at the usual time of day."""
-    times = times_of_day(local)
-    return EvenClock(local[np.argmax(times == commonest(times))], "day")
-
-
-def second_clock(dates: pd.DatetimeIndex, step: np.timedelta64 | None = None) -> EvenClock:
-    """Elapsed time, unless only the local clock shows the dates evenly, as for 6, 12 and 18 h."""
-    instants = sorted_distinct(utc(dates))
-    if dates.tz is not None and len(instants) > 2:
-        gaps = np.diff(instants)
-        step = commonest(gaps) if step is None else step
-        if (gaps % step).any():
-            local = sorted_distinct(wall(dates))
-            if len(local) == len(instants) and not (np.diff(local) % step).any():
-                return EvenClock(local[0], "local second")
-    return EvenClock(instants[0], "second")

@@ -1,11 +1,13 @@
-"""What `step` means for dates: a pandas frequency, or the name of a calendar, as a clock.
+"""Between the option `step` and a calendar, both ways.
 
-What `step_` shows: the `step` that gives so many ticks of a clock, as an offset if one does.
+A pandas frequency becomes a clock that reckons its ticks at once, where pandas would walk from one
+to the next. `name_step` is the inverse, so that `step_` can always be passed back as `step`.
 """
 
 import re
 from datetime import timedelta
-from typing import Any, NamedTuple
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,20 +27,20 @@ from .clocks import (
     OpenDayClock,
     n_off,
 )
-from .detection import day_clock, moved_weeks, second_clock
 from .rules import (
     MONTH_SLACK,
+    NAMED_CALENDARS,
     best_fitting,
-    composites,
-    month_parts,
+    composite,
+    day_clock,
+    moved_weeks,
     named_months,
+    second_clock,
     trading_hours,
     weekday_rule,
 )
 
-# Calendars that pandas has no name for.
-TRADING_HOURS = "trading hours"
-MONTH_PARTS = {"semi-month": 2, "dekad": 3, "pentad": 6}
+_TRADING_HOURS = "trading hours"
 _COMPOSITE = re.compile(r"([1-9]\d?)-day composite")
 _MONTHS = re.compile(r"([1-9]\d*(?:\.\d+)?) months?")
 
@@ -77,14 +79,12 @@ _SHORT_TICKS_SAMPLED = 500
 _LONG_TICKS_SAMPLED = 48
 _ABOUT_YEARLY = 0.9  # ticks a year, from which their number is rounded
 _ANY_OPEN_HOUR = pd.DatetimeIndex(["2001-01-01 09:00"])
+# Shorter periods may skip weekends or nights, so they are read as the dates at which they start.
+_PERIODS_A_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52, "B": 260}
+_ROUNDING = 1e-9
 
 
-class Pinned(NamedTuple):
-    calendar: Calendar
-    ticks: float | None  # in a step; None if the dates have to show that
-
-
-def pinned_calendar(dates: pd.DatetimeIndex, step: Any) -> Pinned:
+def calendar_of_step(dates: pd.DatetimeIndex, step: Any) -> Calendar:
     """The calendar that `step` names, placed on these dates."""
     local = sorted_distinct(wall(dates))
     if isinstance(step, str) and (named := _named(local, step)):
@@ -92,20 +92,56 @@ def pinned_calendar(dates: pd.DatetimeIndex, step: Any) -> Pinned:
     offset = read_offset(step)
     if isinstance(offset, offsets.Day | offsets.Week | offsets.Tick):
         return _even(dates, local, offset)
-    if months := _months(local, offset):
-        return months
-    if calendar := _semi_months(local, offset) or _open_times(local, offset):
-        return Pinned(calendar, offset.n)
-    return Pinned(Calendar(_offset_clock(local, offset)), 1)
+    calendar = _months(local, offset) or _semi_months(local, offset) or _open_times(local, offset)
+    return calendar or Calendar(_offset_clock(local, offset), step=1)
 
 
 def per_year_of(step: Any) -> float:
     """The steps in a year of a frequency."""
-    calendar, ticks = pinned_calendar(_ANY_OPEN_HOUR, step)
-    return calendar.clock.per_year(ticks or 1)
+    calendar = calendar_of_step(_ANY_OPEN_HOUR, step)
+    return calendar.clock.per_year(calendar.step or 1)
 
 
-def current_name(step: Any) -> Any:
+def single_period(frequency: Any) -> str:
+    return frequency.lstrip("-0123456789")
+
+
+def per_year_of_periods(frequency: Any) -> int:
+    """0 for periods that are read as dates."""
+    return _PERIODS_A_YEAR.get(single_period(frequency).partition("-")[0], 0)
+
+
+def step_in_years(step: Any) -> Any:
+    return step if step is None or isinstance(step, Real) else 1 / per_year_of(step)
+
+
+def step_in_periods(step: Any, frequency: str) -> Any:
+    if step is None or isinstance(step, Real):
+        return step
+    count = per_year_of_periods(frequency) / per_year_of(step)
+    if abs(count - round(count)) > _ROUNDING or count < 1:
+        raise ValueError(
+            f"Periods carry their own frequency, {frequency}, and step={step!r} is no whole "
+            "number of them. Leave it out, or convert the periods to dates."
+        )
+    return round(count)
+
+
+def step_in_seconds(step: Any) -> float | None:
+    if step is None:
+        return None
+    try:
+        return pd.Timedelta(_current_name(step)) / SECOND
+    except ValueError:  # a frequency without a count, or in pandas 3 one of days
+        offset = read_offset(step)
+    if isinstance(offset, pd.offsets.Day):
+        return offset.n * (DAY / SECOND)
+    if isinstance(offset, pd.offsets.Tick):
+        return pd.Timedelta(offset) / SECOND
+    raise ValueError(f"For durations, step must have a fixed length, such as '1h', not {step!r}.")
+
+
+def _current_name(step: Any) -> Any:
     """The name of a frequency as pandas spells it now. Anything else is left as it is."""
     if isinstance(step, str) and (alias := _ALIAS.fullmatch(step)):
         unit = _OTHER_NAMES.get(alias["unit"], alias["unit"])
@@ -115,7 +151,7 @@ def current_name(step: Any) -> Any:
 
 def read_offset(step: Any) -> offsets.BaseOffset:
     is_duration = isinstance(step, np.timedelta64 | timedelta)
-    frequency = pd.Timedelta(step) if is_duration else current_name(step)
+    frequency = pd.Timedelta(step) if is_duration else _current_name(step)
     try:
         offset = to_offset(frequency)
     except (TypeError, ValueError) as error:
@@ -128,21 +164,20 @@ def read_offset(step: Any) -> offsets.BaseOffset:
     return offset
 
 
-def _named(local: np.ndarray, name: str) -> Pinned | None:
-    if name == TRADING_HOURS:
+def _named(local: np.ndarray, name: str) -> Calendar | None:
+    if name == _TRADING_HOURS:
         if (clock := trading_hours(local)) is None:
             raise ValueError("step='trading hours' needs dates that show those hours on many days.")
-        return Pinned(Calendar(clock), None)
-    if name in MONTH_PARTS:
-        return Pinned(Calendar(best_fitting(month_parts(local, [MONTH_PARTS[name]]), local)), 1)
-    if match := _COMPOSITE.fullmatch(name):
-        return Pinned(Calendar(best_fitting(composites(local, [int(match[1])]), local)), 1)
+        return Calendar(clock)
     if match := _MONTHS.fullmatch(name):
-        return Pinned(named_months(local, None), float(match[1]))
+        return named_months(local, None)._replace(step=float(match[1]))
+    match = _COMPOSITE.fullmatch(name)  # of any length, not only the usual ones
+    if named := composite(int(match[1])) if match else NAMED_CALENDARS.get(name):
+        return Calendar(best_fitting(named.clocks(local), local), step=1)
     return None
 
 
-def _even(dates: pd.DatetimeIndex, local: np.ndarray, offset: offsets.BaseOffset) -> Pinned:
+def _even(dates: pd.DatetimeIndex, local: np.ndarray, offset: offsets.BaseOffset) -> Calendar:
     if isinstance(offset, offsets.Week):
         days = 7 * offset.n
     elif isinstance(offset, offsets.Day):
@@ -153,18 +188,18 @@ def _even(dates: pd.DatetimeIndex, local: np.ndarray, offset: offsets.BaseOffset
             return _seconds(dates, length)
         days = int(length // DAY)
     if days % 7 == 0 and (weeks := moved_weeks(local)):
-        return Pinned(weeks, days // 7)
-    return Pinned(Calendar(day_clock(local)), days)
+        return weeks._replace(step=days // 7)
+    return Calendar(day_clock(local), step=days)
 
 
-def _seconds(dates: pd.DatetimeIndex, length: np.timedelta64) -> Pinned:
+def _seconds(dates: pd.DatetimeIndex, length: np.timedelta64) -> Calendar:
     clock = second_clock(dates, length)
     if length % np.timedelta64(1, "us"):
         clock = EvenClock(clock.origin.astype("M8[ns]"), clock.unit)
-    return Pinned(Calendar(clock), length / np.timedelta64(1, "s"))
+    return Calendar(clock, step=length / SECOND)
 
 
-def _months(local: np.ndarray, offset: offsets.BaseOffset) -> Pinned | None:
+def _months(local: np.ndarray, offset: offsets.BaseOffset) -> Calendar | None:
     """None unless the offset is a whole number of months."""
     time = usual_time(local)
     if type(offset) is pd.DateOffset and offset.kwds and set(offset.kwds) <= {"years", "months"}:
@@ -181,7 +216,7 @@ def _months(local: np.ndarray, offset: offsets.BaseOffset) -> Pinned | None:
         months = _MONTHS_IN[length]
     else:
         return None
-    return Pinned(named_months(local, rule), offset.n * months)
+    return named_months(local, rule)._replace(step=offset.n * months)
 
 
 def _semi_months(local: np.ndarray, offset: offsets.BaseOffset) -> Calendar | None:
@@ -192,7 +227,7 @@ def _semi_months(local: np.ndarray, offset: offsets.BaseOffset) -> Calendar | No
     clock = CycleClock.of("M", days, usual_time(local))
     slack = 2 * MONTH_SLACK  # as many days as for months
     has_moved = n_off(clock, local, slack) < n_off(clock, local)
-    return Calendar(clock, slack if has_moved else 0.0)
+    return Calendar(clock, slack if has_moved else 0.0, step=offset.n)
 
 
 def _open_times(local: np.ndarray, offset: offsets.BaseOffset) -> Calendar | None:
@@ -202,8 +237,8 @@ def _open_times(local: np.ndarray, offset: offsets.BaseOffset) -> Calendar | Non
     weekmask, holidays = _closed_days(offset)
     if isinstance(offset, offsets.BusinessDay):
         if len(holidays):
-            return Calendar(OpenDayClock(weekmask, holidays, usual_time(local)))
-        return Calendar(CycleClock.of("W", weekdays_in(weekmask), usual_time(local)))
+            return Calendar(OpenDayClock(weekmask, holidays, usual_time(local)), step=offset.n)
+        return Calendar(CycleClock.of("W", weekdays_in(weekmask), usual_time(local)), step=offset.n)
 
     opening = _since_midnight(offset.start)
     closing = _since_midnight(offset.end)
@@ -211,7 +246,7 @@ def _open_times(local: np.ndarray, offset: offsets.BaseOffset) -> Calendar | Non
         return None
     hours = np.concatenate([np.arange(*session, HOUR) for session in zip(opening, closing)])
     past_the_hour = (usual_time(local) - opening[0]) % HOUR
-    return Calendar(CycleClock.of("W", weekdays_in(weekmask), hours + past_the_hour))
+    return Calendar(CycleClock.of("W", weekdays_in(weekmask), hours + past_the_hour), step=offset.n)
 
 
 def _since_midnight(times: Any) -> np.ndarray:
@@ -238,6 +273,8 @@ def _offset_clock(local: np.ndarray, offset: offsets.BaseOffset) -> OffsetClock:
     return OffsetClock(offset, origin.to_datetime64(), a_year)
 
 
+# From a clock back to `step`.
+
 _JANUARY = 1
 _OCTOBER = 10
 
@@ -256,11 +293,7 @@ def name_step(clock: Clock, ticks: float, origin: float) -> Any:
         return f"{ticks} months" if ticks % 1 else _name_months(clock, int(ticks), round(origin))
     if ticks % 1:
         return pd.Timedelta(days=365.25 / clock.per_year(ticks)).round("s")
-    if clock.cycle == "W":
-        return _timetable(clock, int(ticks))
-    if clock.cycle == "M":
-        return _month_parts(clock, int(ticks))
-    return f"{clock.days[1] - clock.days[0]}-day composite"
+    return (_name_timetable if clock.cycle == "W" else _name_parts)(clock, int(ticks))
 
 
 def _name_even_step(clock: EvenClock, ticks: float, origin: float) -> Any:
@@ -273,7 +306,7 @@ def _name_even_step(clock: EvenClock, ticks: float, origin: float) -> Any:
     return offsets.Week(weeks, weekday=int(day))
 
 
-def _timetable(clock: CycleClock, ticks: int) -> Any:
+def _name_timetable(clock: CycleClock, ticks: int) -> Any:
     days = np.unique(clock.days)
     times = np.unique(clock.times)
     weekmask = weekmask_of(days)
@@ -288,20 +321,22 @@ def _timetable(clock: CycleClock, ticks: int) -> Any:
     is_hourly = (np.diff(times) == HOUR).all() and closing < DAY
     on_the_minute = not times[0] % np.timedelta64(1, "m")
     if not (is_hourly and on_the_minute) or len(clock.days) != len(days) * len(times):
-        return TRADING_HOURS
+        return _TRADING_HOURS
     start, end = (f"{pd.Timestamp(0) + each:%H:%M}" for each in (times[0], closing))
     if weekmask == WEEKDAYS:
         return offsets.BusinessHour(ticks, start=start, end=end)
     return offsets.CustomBusinessHour(ticks, weekmask=weekmask, start=start, end=end)
 
 
-def _month_parts(clock: CycleClock, ticks: int) -> Any:
-    first, last = clock.days[[0, -1]].tolist()
-    if len(clock.days) == 2 and first == 0:
-        return offsets.SemiMonthBegin(ticks, day_of_month=last + 1)
-    if len(clock.days) == 2 and last == LAST_DAY:
-        return offsets.SemiMonthEnd(ticks, day_of_month=first + 1)
-    return next(name for name, count in MONTH_PARTS.items() if count == len(clock.days))
+def _name_parts(clock: CycleClock, ticks: int) -> Any:
+    first, second = clock.days[:2].tolist()
+    if clock.cycle == "M" and len(clock.days) == 2:
+        if first == 0:
+            return offsets.SemiMonthBegin(ticks, day_of_month=second + 1)
+        if second == LAST_DAY:
+            return offsets.SemiMonthEnd(ticks, day_of_month=first + 1)
+    names = (name for name, calendar in NAMED_CALENDARS.items() if calendar.has(clock))
+    return next(names, f"{second - first}-day composite")
 
 
 def _name_months(clock: CycleClock, ticks: int, origin: int) -> Any:
@@ -311,12 +346,8 @@ def _name_months(clock: CycleClock, ticks: int, origin: int) -> Any:
         if day == LAST_DAY:
             return offsets.LastWeekOfMonth(ticks, weekday=open_day)
         return offsets.WeekOfMonth(ticks, week=day // 7, weekday=open_day)
-    if (day, clock.roll) not in (
-        (0, None),
-        (0, "forward"),
-        (LAST_DAY, None),
-        (LAST_DAY, "backward"),
-    ):
+    inwards = {0: "forward", LAST_DAY: "backward"}
+    if day not in inwards or clock.roll not in (None, inwards[day]):
         return pd.DateOffset(months=ticks)
 
     business = "B" if clock.roll else ""

@@ -1,14 +1,26 @@
-"""Calendars of months, and of their parts: the rule by which some dates keep one.
+"""The rules of each calendar, and the clock by which some dates keep them best.
 
-The days of the week, and the times of day, at which a series is observed.
+`local` is always the dates' wall time, sorted and distinct. Real dates miss their rule: holidays
+move them, rows are dropped, and a few are strays. So a rule comes with slack, and one with closed
+days or hours must show more of them than dropped rows would leave by chance.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..._typing import Index, Mask
-from ..grids import are_closed, beyond_chance, commonest, sorted_distinct, strays_allowed, tally
+from ..grids import (
+    are_closed,
+    beyond_chance,
+    commonest,
+    count_values,
+    sorted_distinct,
+    strays_allowed,
+)
 from ..wall_time import (
     DAY,
     WEEK,
@@ -16,26 +28,64 @@ from ..wall_time import (
     day_of_year,
     times_of_day,
     usual_time,
+    utc,
+    wall,
     weekday,
     weekmask_of,
 )
-from .clocks import LAST_DAY, Calendar, CycleClock, n_off
+from .clocks import LAST_DAY, Calendar, CycleClock, EvenClock, n_off
+
+_MOSTLY = 0.7  # the share of exact dates that shows a calendar whose others were moved
+_WEEK_SLACK = 0.3  # in weeks: how far a holiday may move a date that still counts for its week
+
+
+def best_fitting(clocks: Iterable[CycleClock], local: np.ndarray, slack: float = 0.0) -> CycleClock:
+    """The first of the clocks that miss the fewest dates."""
+    return min(clocks, key=lambda clock: n_off(clock, local, slack))
+
+
+# Seconds, days and weeks.
+
+
+def second_clock(dates: pd.DatetimeIndex, step: np.timedelta64 | None = None) -> EvenClock:
+    """Elapsed time, unless only the local clock shows the dates evenly, as for 6, 12 and 18 h."""
+    instants = sorted_distinct(utc(dates))
+    if dates.tz is not None and len(instants) > 2:
+        gaps = np.diff(instants)
+        step = commonest(gaps) if step is None else step
+        if (gaps % step).any():
+            local = sorted_distinct(wall(dates))
+            if len(local) == len(instants) and not (np.diff(local) % step).any():
+                return EvenClock(local[0], "local second")
+    return EvenClock(instants[0], "second")
+
+
+def day_clock(local: np.ndarray) -> EvenClock:
+    """Days, from the first date that is at the usual time of day."""
+    times = times_of_day(local)
+    return EvenClock(local[np.argmax(times == commonest(times))], "day")
+
+
+def moved_weeks(local: np.ndarray) -> Calendar | None:
+    """Weeks on one weekday, if holidays moved some of the dates to a day nearby."""
+    clock = CycleClock.of("W", commonest(weekday(local)), usual_time(local))
+    n_exact = len(local) - n_off(clock, local)
+    n_strays = n_off(clock, local, _WEEK_SLACK)
+    n_moved = len(local) - n_exact - n_strays
+    if n_moved and n_exact >= _MOSTLY * len(local) and n_strays <= strays_allowed(len(local)):
+        return Calendar(clock, _WEEK_SLACK)
+    return None
+
+
+# Months.
 
 MONTH_SLACK = 0.2  # in months: how far a holiday may move a date that still counts for its month
-MOSTLY = 0.7  # the share of exact dates that shows a calendar whose others were moved
-
 _ROUGH_SLACK = 0.49  # where `step` says that the dates are monthly
 _MEAN_MONTH = 30.4  # days
 _MID_MONTH = 15
 _FULL_WEEKS_A_MONTH = 4
 # Uneven gaps of about a month stay near one day more often than dates drawn at random do.
 _CLUSTERING = 1.5
-_COMPOSITE_DAYS = (16, 8, 10, 5, 7, 14)
-
-
-def best_fitting(clocks: Iterable[CycleClock], local: np.ndarray, slack: float = 0.0) -> CycleClock:
-    """The first of the clocks that miss the fewest dates."""
-    return min(clocks, key=lambda clock: n_off(clock, local, slack))
 
 
 def _plain_rules(local: np.ndarray) -> Iterator[CycleClock]:
@@ -112,7 +162,7 @@ def near_months(local: np.ndarray) -> Calendar | None:
     rule = best_fitting(rules, local)
     n_exact = len(local) - n_off(rule, local)
     is_rule = (
-        n_exact >= MOSTLY * len(local)
+        n_exact >= _MOSTLY * len(local)
         and n_off(rule, local, MONTH_SLACK) <= strays_allowed(len(local))
         and beyond_chance(n_exact - 1, len(local) - 1, 1 / _MEAN_MONTH, len(rules))
     )
@@ -139,40 +189,69 @@ def named_months(local: np.ndarray, named: CycleClock | None) -> Calendar:
     return Calendar(CycleClock.of("M", day_of_month(local)[0], time))
 
 
-def month_parts(local: np.ndarray, counts: Iterable[int] = (2, 3, 6)) -> Iterator[CycleClock]:
-    """Semi-months, dekads and pentads, dated by their first, last or any one day."""
-    time = usual_time(local)
-    days = day_of_month(local)
-    for count in counts:
-        length = 30 // count
-        starts = length * np.arange(count)
-        yield CycleClock.of("M", starts, time)
-        yield CycleClock.of("M", np.append(starts[1:] - 1, LAST_DAY), time)
-        yield CycleClock.of("M", starts + commonest(days % length), time)
-        if count == 2:
-            yield CycleClock.of("M", [0, 14], time)  # the 1st and the 15th
-            yield CycleClock.of("M", [13, LAST_DAY], time)  # the days before those
+# Parts of months and of years, which pandas has no name for.
 
 
-def composites(local: np.ndarray, lengths: Iterable[int] = _COMPOSITE_DAYS) -> Iterator[CycleClock]:
+class NamedCalendar(NamedTuple):
+    """The same days of every month or year, counted from 0."""
+
+    cycle: Literal["M", "Y"]
+    choices: Callable[[Index], Iterable[Any]]  # the sets of days to try, given those of the dates
+
+    def clocks(self, local: np.ndarray) -> list[CycleClock]:
+        days = day_of_month(local) if self.cycle == "M" else day_of_year(local)
+        time = usual_time(local)
+        return [CycleClock.of(self.cycle, choice, time) for choice in self.choices(days)]
+
+    def has(self, clock: CycleClock) -> bool:
+        return clock.cycle == self.cycle and any(
+            np.array_equal(choice, clock.days) for choice in self.choices(clock.days)
+        )
+
+
+def _month_parts(days: Index, count: int) -> Iterator[Any]:
+    """Dated by their first, last or any one day."""
+    length = 30 // count
+    starts = length * np.arange(count)
+    yield starts
+    yield np.append(starts[1:] - 1, LAST_DAY)
+    yield starts + commonest(days % length)
+    if count == 2:
+        yield [0, 14]  # the 1st and the 15th
+        yield [13, LAST_DAY]  # the days before those
+
+
+def composite(length: int) -> NamedCalendar:
     """Periods of some days that start afresh each January, as satellites' composites do."""
-    time = usual_time(local)
-    days = day_of_year(local)
-    for length in lengths:
+
+    def choices(days: Index) -> Iterator[Index]:
         starts = np.arange(commonest(days % length), 365, length)
         # A short last period may be joined to the one before it.
         last_length = 365 - starts[-1] + starts[0]
         is_joined = last_length <= length / 2 and starts[-1] not in days
-        yield CycleClock.of("Y", starts[:-1] if is_joined else starts, time)
+        yield starts[:-1] if is_joined else starts
 
+    return NamedCalendar("Y", choices)
+
+
+# A row here is detected, is taken by `step` and is shown as `step_`. Of equal fits, the first wins.
+NAMED_CALENDARS = {
+    "semi-month": NamedCalendar("M", partial(_month_parts, count=2)),
+    "dekad": NamedCalendar("M", partial(_month_parts, count=3)),
+    "pentad": NamedCalendar("M", partial(_month_parts, count=6)),
+    **{f"{length}-day composite": composite(length) for length in (16, 8, 10, 5, 7, 14)},
+}
+
+
+# Open days and trading hours.
 
 _EVERY_DAY = np.ones(7, bool)
 _MONDAY_TO_FRIDAY = np.arange(7) < 5
 _RARE = 0.2  # a day or a time with under this share of the commonest one's rows holds only strays
 _SPARSEST = 0.4  # the share of the open times that must have a row
 _FEWEST_ROWS_A_DAY = 1.5  # on average, for a timetable
-_NEGLIGIBLE_CHANCE = 0.01
-_WEEKS_FOR_SHORT_DAYS = 3
+_NEGLIGIBLE_CHANCE = 0.01  # the same level as for closed days
+_WEEKS_FOR_SHORT_DAYS = 3  # in fewer, an early close may be the eve of a holiday
 _FEWEST_WEEKENDS = 2  # one without rows, in a series that runs day and night, may be an outage
 
 
@@ -240,7 +319,7 @@ def trading_hours(local: np.ndarray) -> CycleClock | None:
 
 def _open_times(local: np.ndarray, n_days: int, gap: np.timedelta64) -> tuple[np.ndarray, int]:
     """The times of day that are in use, and the number of rows at them."""
-    times, counts = tally(times_of_day(local))
+    times, counts = count_values(times_of_day(local))
     in_use = _in_use(counts)
     times, counts = times[in_use], counts[in_use]
     missing_share = 1 - counts.mean() / n_days

@@ -1,6 +1,7 @@
-"""Years with a fraction, which is often rounded, and as uneven as the real months are.
+"""Numbers that are times: years, and codes such as 196012 or 20190430.
 
-Numbers that are a calendar: years, and codes such as 196012 or 20190430.
+Any number could be a row label or a measurement. So a code is taken only if every number is valid
+in it and, where chance would do that too, if they run on into a new year.
 """
 
 import re
@@ -10,9 +11,10 @@ import numpy as np
 import pandas as pd
 from pandas.tseries import offsets
 
-from ..._checks import check_number, name_rows
+from ..._checks import name_rows
 from ..._typing import Array, Index, Mask
-from ..grids import Grid, find_grid, sorted_distinct, strays_allowed
+from ..calendars.decimal_years import are_decimal_years
+from ..grids import check_step
 from ..wall_time import (
     DAY,
     SECOND,
@@ -26,80 +28,6 @@ from ..wall_time import (
     weekday,
     year_and_month,
 )
-
-# The steps that a year may have, and how closely a gap must match one of them.
-_COUNTS_A_YEAR = np.array([1, 2, 3, 4, 6, 12, 23, 24, 26, 36, 46, 52, 73, 260, 365])
-_COUNT_TOLERANCE = 0.045
-# Days, weeks and fortnights don't divide a year, so their gap has to match more closely.
-_GAPS_OF_DAYS = np.array([1, 7, 14]) / 365.25
-_DAYS_TOLERANCE = 0.004
-_EXACT = 1e-6  # relative
-_ROUNDING = 0.25  # in steps: how far rounding or long months may move a time
-_NEAR_A_HALF = 0.07  # in steps
-_SINGLE_GAPS = (0.6, 1.6)  # over the lower quartile of the gaps: those that skip nothing
-
-
-def count_a_year(step: float) -> float | None:
-    """The round number of steps in a year, for a step in years."""
-    if step >= 1 - _COUNT_TOLERANCE:
-        return 1 / round(step) if abs(step - round(step)) <= _COUNT_TOLERANCE else None
-    nearest = _COUNTS_A_YEAR[np.abs(np.log(_COUNTS_A_YEAR * step)).argmin()]
-    return float(nearest) if abs(nearest * step - 1) <= _COUNT_TOLERANCE else None
-
-
-def is_round(step: float) -> bool:
-    """Whether a step is whole years, or exactly a usual part of one."""
-    count = count_a_year(step)
-    return count is not None and abs(count * step - 1) <= _EXACT
-
-
-def typical_gap(distinct: Array) -> float:
-    """The mean of the gaps that skip nothing, which evens out their rounding."""
-    gaps = np.diff(distinct)
-    shortest, longest = np.quantile(gaps, 0.25, method="lower") * np.array(_SINGLE_GAPS)
-    return float(gaps[(gaps > shortest) & (gaps < longest)].mean())
-
-
-def are_decimal_years(numbers: Array) -> bool:
-    """Whether numbers of the size of years keep a calendar, as a spectrum's wavenumbers don't."""
-    distinct = sorted_distinct(numbers)
-    grid = find_grid(distinct, with_strays=True)
-    if grid.is_kept and is_round(grid.step):
-        return True
-    gap = typical_gap(distinct)
-    gaps = np.diff(distinct)
-    if (np.abs(gap / _GAPS_OF_DAYS - 1) <= _DAYS_TOLERANCE).any():
-        misses = np.abs(gaps / gap - np.rint(gaps / gap))
-        return bool(np.count_nonzero(misses > _ROUNDING) <= strays_allowed(len(distinct)))
-    if np.ptp(gaps) <= _EXACT * gap:  # nothing was rounded, and still it is not round
-        return False
-    count = count_a_year(gap)
-    if count is None or _phase(distinct, count) * 2 % 1:
-        return False
-    return rounded_grid(distinct, count) is not None
-
-
-def _phase(years: Array, count: float) -> float:
-    """Where in their periods the times lie: just 0 or 1/2, if near their starts or middles."""
-    phase = float(np.angle(np.exp(2j * np.pi * count * years).mean()) / (2 * np.pi))
-    nearest_half = round(2 * phase) / 2
-    return nearest_half if abs(phase - nearest_half) < _NEAR_A_HALF else phase
-
-
-def rounded_grid(distinct: Array, count: float) -> tuple[Grid, float] | None:
-    """The grid of `count` steps a year, if all but a few strays are near it, and how near."""
-    phase = _phase(distinct, count)
-    steps = count * distinct - phase
-    nearest = np.rint(steps)
-    misses = np.abs(steps - nearest)
-    is_near = misses <= _ROUNDING
-    n_strays = len(distinct) - len(sorted_distinct(nearest[is_near]))
-    if n_strays > strays_allowed(len(distinct)):
-        return None
-    origin = (nearest[is_near][0] + phase) / count
-    slack = min(2 * misses[is_near].max(), _ROUNDING)  # with room for later times
-    return Grid(float(origin), 1 / count, True), float(slack)
-
 
 _USUAL_YEARS = (1700, 2150)  # numbers outside are more often row labels or measurements
 _YEARS_IN_A_RANGE = (1850, 2100)  # an unnamed RangeIndex is more often a slice of row labels
@@ -122,7 +50,7 @@ class _Code(NamedTuple):
         return self.period.n if isinstance(self.period, offsets.MonthBegin) else None
 
 
-# Numbers that fit several codes have the first.
+# A new code is one more row. Numbers that fit several codes have the first.
 _WHOLE_CODES = {
     "YYYYQ": _Code(1, offsets.MonthBegin(3)),
     "YYYYS": _Code(1, offsets.MonthBegin(6)),
@@ -162,17 +90,17 @@ def find_code(numbers: Array, name: Any = None, is_range: bool = False) -> str |
             gaps = np.diff(np.unique(numbers))  # rounded wavelengths, for one, keep no grid
             return "years" if names_years(name) or not (gaps % gaps.min()).any() else None
         for code in _DECIMAL_CODES:
-            if _is_evident(numbers, code):
+            if _are_coded_as(numbers, code):
                 return code
         return "years" if names_years(name) or are_decimal_years(numbers) else None
     for code, (places, _, (first_year, last_year)) in _WHOLE_CODES.items():
         in_range = first_year <= lowest // 10**places and highest // 10**places <= last_year
-        if in_range and _is_evident(numbers, code):
+        if in_range and _are_coded_as(numbers, code):
             return code
     return None
 
 
-def _is_evident(numbers: Array, code: str) -> bool:
+def _are_coded_as(numbers: Array, code: str) -> bool:
     """Whether all are valid and, for a short code that is easily met by chance, show a new year."""
     if not _dates(numbers, code)[1].all():
         return False
@@ -255,7 +183,7 @@ def encode(dates: pd.DatetimeIndex, code: str) -> pd.Index:
 def offset_of(step: Any, code: str) -> offsets.BaseOffset:
     """A numeric `step` as the code writes it: 1 is a month of 196012, and 100 a year."""
     places, period, _ = _CODES[code]
-    size = check_number(step, "step", 0, np.inf, "()")
+    size = check_step(step)
     if code in _DECIMAL_CODES:
         size = round(size * 10**places, places)
     if size % 1:

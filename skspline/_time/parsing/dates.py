@@ -299,8 +299,8 @@ def _is_ordered(days: np.ndarray) -> bool:
 
 def _is_regular(days: np.ndarray) -> bool:
     local = sorted_distinct(days).astype("M8[us]")
-    clock, slack = detect_calendar(pd.DatetimeIndex(local))
-    readings = snap(clock.read(local), slack)
+    calendar = detect_calendar(pd.DatetimeIndex(local))
+    readings = snap(calendar.clock.read(local), calendar.slack)
     grid = find_grid(readings, with_strays=True)
     n_steps = np.ptp(readings) / grid.step + 1
     return grid.is_kept and bool(len(local) >= _REGULAR * n_steps)
