@@ -7,23 +7,47 @@ import pandas as pd
 
 from .._checks import check_number, name_rows
 from .._containers.frames import check_table, to_pandas
+from .._docstrings import shared_text
 from .._stored.state import public
 from .._typing import Array, Mask
-from ._book import Book, check_units, read_book
+from ._book import check_units, read_book
 from ._conventions import Convention, fitted_rules
-from ._curve_risk import Curve, CurveRisk, check_tenors, curve_and_input
+from ._curve_risk import CurveRisk, check_tenors, curve_and_input
 from ._schedules import LONGEST_BILL
 from ._yields import present_value, yield_and_duration
 
 _BASIS_POINT = 1e-4
 
-
-def _read(X: Any, convention: str | Convention, quote: str, curve: Curve | None = None) -> Book:
-    """An option that is "auto" is settled by X's quote file, or else by the curve."""
-    return read_book(X, convention, quote, None if curve is None else fitted_rules(curve))
+_TEXTS = {
+    "X": """
+    X : DataFrame or array-like of shape (n_bonds, 2)
+        A row for each bond, with the dates `settlement` and `maturity` and the `coupon` in percent
+        a year, and optionally `frequency`, `issue` and `first_coupon`. Or two columns of numbers:
+        years to maturity, then coupon. `read_quotes` and `from_cash_flows` also make an X.
+    """,
+    "convention": """
+    convention : str or Convention, default="auto"
+        The market's rules for coupons and accrued interest: a name in `skspline.bonds.CONVENTIONS`,
+        such as "uk_gilt" or "euro". "auto" is X's column `convention`, or else "us_treasury".
+    """,
+    "quote": """
+    quote : {"auto", "clean", "dirty"}, default="auto"
+        Whether the prices are without accrued interest (clean) or with it (dirty). "auto" is X's
+        column `quote`, or else "clean".
+    """,
+    "convention_and_quote_by_curve": """
+    convention : str or Convention, default="auto"
+        The market's rules: a name in `CONVENTIONS`, such as "uk_gilt" or "euro". "auto" is X's
+        column `convention`, or else the curve's, or else "us_treasury".
+    quote : {"auto", "clean", "dirty"}, default="auto"
+        Whether the prices are without accrued interest (clean) or with it (dirty). "auto" is X's
+        column `quote`, or else as for the curve, or else "clean".
+    """,
+}
 
 
 @public("skspline.bonds")
+@shared_text(_TEXTS)
 def analyze(
     X: Any,
     y: Any,
@@ -38,18 +62,10 @@ def analyze(
 
     Parameters
     ----------
-    X : DataFrame or array-like of shape (n_bonds, 2)
-        A row for each bond, with the dates `settlement` and `maturity` and the `coupon` in percent
-        a year, and optionally `frequency`, `issue` and `first_coupon`. Or two columns of numbers:
-        years to maturity, then coupon. `read_quotes` and `from_cash_flows` also make an X.
+    {X}
     y : array-like of shape (n_bonds,)
         Prices per 100 of face value. NaN gives NaN in each column that needs the price.
-    convention : str or Convention, default="auto"
-        The market's rules: a name in `CONVENTIONS`, such as "uk_gilt" or "euro". "auto" is X's
-        column `convention`, or else the curve's, or else "us_treasury".
-    quote : {"auto", "clean", "dirty"}, default="auto"
-        Whether the prices are without accrued interest (clean) or with it (dirty). "auto" is X's
-        column `quote`, or else as for the curve, or else "clean".
+    {convention_and_quote_by_curve}
     curve : fitted yield curve, default=None
         The curve for spreads, or a pipeline or search that ends in one. X then passes through the
         pipeline's earlier steps.
@@ -81,7 +97,7 @@ def analyze(
     """
     if curve is not None:
         curve, X = curve_and_input(curve, X)
-    book = _read(X, convention, quote, curve)
+    book = read_book(X, convention, quote, None if curve is None else fitted_rules(curve))
     prices = book.read_prices(y)
     check_units(book, prices)
     dirty = book.to_dirty(prices)
@@ -106,6 +122,7 @@ def analyze(
 
 
 @public("skspline.bonds")
+@shared_text(_TEXTS)
 def key_rate_durations(
     X: Any,
     curve: Any,
@@ -123,10 +140,7 @@ def key_rate_durations(
 
     Parameters
     ----------
-    X : DataFrame or array-like of shape (n_bonds, 2)
-        A row for each bond, with the dates `settlement` and `maturity` and the `coupon` in percent
-        a year, and optionally `frequency`, `issue` and `first_coupon`. Or two columns of numbers:
-        years to maturity, then coupon. `read_quotes` and `from_cash_flows` also make an X.
+    {X}
     curve : fitted yield curve
         The curve to shift, or a pipeline or search that ends in one.
     y : array-like of shape (n_bonds,), default=None
@@ -134,12 +148,7 @@ def key_rate_durations(
         gives a row of NaN. Without them the bonds are taken at the curve's prices.
     tenors : array-like, default=(0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30)
         The key rates, in increasing order: years from the curve's date, or text such as "10Y".
-    convention : str or Convention, default="auto"
-        The market's rules: a name in `CONVENTIONS`, such as "uk_gilt" or "euro". "auto" is X's
-        column `convention`, or else the curve's, or else "us_treasury".
-    quote : {"auto", "clean", "dirty"}, default="auto"
-        Whether the prices are without accrued interest (clean) or with it (dirty). "auto" is X's
-        column `quote`, or else as for the curve, or else "clean".
+    {convention_and_quote_by_curve}
 
     Returns
     -------
@@ -163,7 +172,7 @@ def key_rate_durations(
     curve, X = curve_and_input(curve, X)
     if y is None and quote == "auto":
         quote = "dirty"  # so that explicit cash flows need no accrued interest
-    book = _read(X, convention, quote, curve)
+    book = read_book(X, convention, quote, fitted_rules(curve))
     dirty = None
     if y is not None:
         prices = book.read_prices(y)
@@ -174,6 +183,7 @@ def key_rate_durations(
 
 
 @public("skspline.bonds")
+@shared_text(_TEXTS)
 def price_from_yield(
     X: Any, ytm: Any, convention: str | Convention = "auto", quote: str = "auto"
 ) -> Array:
@@ -181,20 +191,13 @@ def price_from_yield(
 
     Parameters
     ----------
-    X : DataFrame or array-like of shape (n_bonds, 2)
-        A row for each bond, with the dates `settlement` and `maturity` and the `coupon` in percent
-        a year, and optionally `frequency`, `issue` and `first_coupon`. Or two columns of numbers:
-        years to maturity, then coupon. `read_quotes` and `from_cash_flows` also make an X.
+    {X}
     ytm : float or array-like of shape (n_bonds,)
         The yield of all the bonds or of each, as a decimal (0.045 is 4.5%). It compounds as often
         as the bond pays coupons, unless the convention has a `yield_frequency`. Bills follow the
         convention's `bill_yield`.
-    convention : str or Convention, default="auto"
-        The market's rules for coupons and accrued interest: a name in `skspline.bonds.CONVENTIONS`,
-        such as "uk_gilt" or "euro". "auto" is X's column `convention`, or else "us_treasury".
-    quote : {"auto", "clean", "dirty"}, default="auto"
-        Whether the prices are without accrued interest (clean) or with it (dirty). "auto" is X's
-        column `quote`, or else "clean".
+    {convention}
+    {quote}
 
     Returns
     -------
@@ -209,7 +212,7 @@ def price_from_yield(
     >>> price_from_yield(X, 0.05).round(2)
     array([92.21])
     """
-    book = _read(X, convention, quote)
+    book = read_book(X, convention, quote)
     if np.ndim(ytm) == 0:
         ytm = np.full(len(book.coupon), ytm)
     ytm = book.read_prices(ytm, "ytm")
@@ -221,18 +224,14 @@ def price_from_yield(
 
 
 @public("skspline.bonds")
+@shared_text(_TEXTS)
 def cash_flows(X: Any, convention: str | Convention = "auto") -> pd.DataFrame:
     """List every payment that a buyer of each bond will receive.
 
     Parameters
     ----------
-    X : DataFrame or array-like of shape (n_bonds, 2)
-        A row for each bond, with the dates `settlement` and `maturity` and the `coupon` in percent
-        a year, and optionally `frequency`, `issue` and `first_coupon`. Or two columns of numbers:
-        years to maturity, then coupon. `read_quotes` and `from_cash_flows` also make an X.
-    convention : str or Convention, default="auto"
-        The market's rules for coupons and accrued interest: a name in `skspline.bonds.CONVENTIONS`,
-        such as "uk_gilt" or "euro". "auto" is X's column `convention`, or else "us_treasury".
+    {X}
+    {convention}
 
     Returns
     -------
@@ -251,7 +250,7 @@ def cash_flows(X: Any, convention: str | Convention = "auto") -> pd.DataFrame:
     0 2024-08-15  0.499     2.0
     0 2025-02-15  1.003   102.0
     """
-    book = _read(X, convention, "dirty")
+    book = read_book(X, convention, "dirty")
     paid = book.flows.amount > 0
     bond, years, amount = book.flows.bond[paid], book.flows.years[paid], book.flows.amount[paid]
     table = pd.DataFrame({"years": years, "amount": amount}, book.index[bond])
@@ -299,6 +298,7 @@ def from_cash_flows(flows: Any, settlement: Any) -> pd.DataFrame:
 
 
 @public("skspline.bonds")
+@shared_text(_TEXTS)
 def select_liquid(
     X: Any,
     y: Any,
@@ -315,18 +315,11 @@ def select_liquid(
 
     Parameters
     ----------
-    X : DataFrame or array-like of shape (n_bonds, 2)
-        A row for each bond, with the dates `settlement` and `maturity` and the `coupon` in percent
-        a year, and optionally `frequency`, `issue` and `first_coupon`. Or two columns of numbers:
-        years to maturity, then coupon. `read_quotes` and `from_cash_flows` also make an X.
+    {X}
     y : array-like of shape (n_bonds,)
         Prices per 100 of face value. NaN means no quote.
-    convention : str or Convention, default="auto"
-        The market's rules for coupons and accrued interest: a name in `skspline.bonds.CONVENTIONS`,
-        such as "uk_gilt" or "euro". "auto" is X's column `convention`, or else "us_treasury".
-    quote : {"auto", "clean", "dirty"}, default="auto"
-        Whether the prices are without accrued interest (clean) or with it (dirty). "auto" is X's
-        column `quote`, or else "clean".
+    {convention}
+    {quote}
     min_years : float, default=1.0
         The fewest years to maturity that a coupon bond may have.
     max_coupon_gap : float, default=0.05
@@ -353,7 +346,7 @@ def select_liquid(
     >>> select_liquid(X, [100.0, 100.0, 136.0])
     array([False,  True, False])
     """
-    book = _read(X, convention, quote)
+    book = read_book(X, convention, quote)
     prices = book.read_prices(y)
     check_units(book, prices)
     ytm, _ = yield_and_duration(book.flows, book.to_dirty(prices))
