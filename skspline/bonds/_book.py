@@ -1,8 +1,7 @@
-"""Bonds whose payments are listed in X's column `cash_flows`.
+"""X and y as a `Book`: checked bonds with their payments, and prices in the right unit.
 
-X and y as checked bonds with their cash flows.
-
-Catching prices and coupons that are in the wrong unit.
+Bonds come with dates, with years to maturity, or with their own list of payments. All three become
+the same `Flows`, so nothing later needs to know which it was.
 """
 
 import warnings
@@ -35,58 +34,6 @@ from ._schedules import (
     refuse_rows,
     undated_flows,
 )
-
-
-def _read_payments(frame: pd.DataFrame, settlement: np.ndarray) -> tuple[Index, np.ndarray, Array]:
-    """The row, date and amount of each payment."""
-    try:
-        payments = [
-            (row, date, amount)
-            for row, pairs in enumerate(frame["cash_flows"])
-            for date, amount in pairs
-        ]
-        rows, dates, amounts = zip(*payments)
-    except (TypeError, ValueError) as error:
-        raise ValueError("Each of cash_flows must be a list of (date, amount) pairs.") from error
-    bond = np.array(rows)
-    amount = to_float(amounts, "cash_flows")
-    days = to_days(
-        pd.Series(dates, dtype=object), "cash_flows", after=settlement.max(), together=True
-    )
-
-    valid = ~np.isnat(days) & (amount >= 0) & (amount < np.inf)
-    n_invalid = np.bincount(bond[~valid], minlength=len(frame))
-    refuse_rows(n_invalid > 0, frame, "cash_flows has a missing date or a negative amount")
-    return bond, days, amount
-
-
-def read_explicit_flows(
-    frame: pd.DataFrame, settlement: np.ndarray, convention: Convention, clean: bool
-) -> Flows:
-    accrued = numbers_or_nan(frame, "accrued")
-    if clean:
-        cause = "Clean prices of explicit cash_flows need an accrued column, or use quote='dirty'"
-        refuse_rows(np.isnan(accrued), frame, cause)
-    bond, days, amount = _read_payments(frame, settlement)
-    years = days_between(settlement[bond], days) / 365
-
-    order = np.lexsort((years, bond))
-    to_come = (years > 0) & (amount > 0)
-    kept = order[to_come[order]]
-    bond, years, amount = bond[kept], years[kept], amount[kept]
-    n_payments = np.bincount(bond, minlength=len(frame))
-    refuse_rows(n_payments == 0, frame, "Bonds have matured: no cash flow is after settlement")
-    check_years(years, frame.index[bond])
-    per_year = convention.yield_frequency or convention.frequency
-    return Flows(
-        bond=bond,
-        years=years,
-        amount=amount,
-        periods=years * per_year,
-        per_year=np.full(len(frame), float(per_year)),
-        simple_years=np.zeros(len(frame)),
-        accrued=accrued,
-    )
 
 
 @dataclass(frozen=True)
@@ -222,7 +169,7 @@ def _read_dated(frame: pd.DataFrame, convention: Convention, clean: bool) -> Boo
         return Book(dated_flows(terms, convention), terms.coupon, clean, frame, settlement)
 
     coupon = np.full(len(frame), np.nan)
-    listed = read_explicit_flows(frame[explicit], settlement[explicit], convention, clean)
+    listed = _read_explicit_flows(frame[explicit], settlement[explicit], convention, clean)
     parts = [(np.flatnonzero(explicit), listed)]
     scheduled = ~explicit
     if scheduled.any():
@@ -232,78 +179,99 @@ def _read_dated(frame: pd.DataFrame, convention: Convention, clean: bool) -> Boo
     return Book(join_flows(parts), coupon, clean, frame, settlement)
 
 
-LOWEST_PRICE = 2.5  # per 100
-LONG_ZERO_YEARS = 20
-LOWEST_COUPON = 0.1  # percent
-HIGHEST_FRACTION = 0.2  # a coupon of 20%, written as a fraction
-HIGHEST_PRICE = 500  # per 100
-HIGHEST_PREMIUM = 3  # a price over the sum of the payments, which takes deeply negative rates
-HIGHEST_YIELD = 20  # percent: a number below this may be a yield
-ABSURD_RETURN = 0.3  # a year
+def _read_explicit_flows(
+    frame: pd.DataFrame, settlement: np.ndarray, convention: Convention, clean: bool
+) -> Flows:
+    accrued = numbers_or_nan(frame, "accrued")
+    if clean:
+        cause = "Clean prices of explicit cash_flows need an accrued column, or use quote='dirty'"
+        refuse_rows(np.isnan(accrued), frame, cause)
+    bond, days, amount = _read_payments(frame, settlement)
+    years = days_between(settlement[bond], days) / 365
+
+    order = np.lexsort((years, bond))
+    to_come = (years > 0) & (amount > 0)
+    kept = order[to_come[order]]
+    bond, years, amount = bond[kept], years[kept], amount[kept]
+    n_payments = np.bincount(bond, minlength=len(frame))
+    refuse_rows(n_payments == 0, frame, "Bonds have matured: no cash flow is after settlement")
+    check_years(years, frame.index[bond])
+    per_year = convention.yield_frequency or convention.frequency
+    return Flows(
+        bond=bond,
+        years=years,
+        amount=amount,
+        periods=years * per_year,
+        per_year=np.full(len(frame), float(per_year)),
+        simple_years=np.zeros(len(frame)),
+        accrued=accrued,
+    )
 
 
-class _Suspicion(NamedTuple):
+def _read_payments(frame: pd.DataFrame, settlement: np.ndarray) -> tuple[Index, np.ndarray, Array]:
+    """The row, date and amount of each payment."""
+    try:
+        payments = [
+            (row, date, amount)
+            for row, pairs in enumerate(frame["cash_flows"])
+            for date, amount in pairs
+        ]
+        rows, dates, amounts = zip(*payments)
+    except (TypeError, ValueError) as error:
+        raise ValueError("Each of cash_flows must be a list of (date, amount) pairs.") from error
+    bond = np.array(rows)
+    amount = to_float(amounts, "cash_flows")
+    days = to_days(
+        pd.Series(dates, dtype=object), "cash_flows", after=settlement.max(), together=True
+    )
+
+    valid = ~np.isnat(days) & (amount >= 0) & (amount < np.inf)
+    n_invalid = np.bincount(bond[~valid], minlength=len(frame))
+    refuse_rows(n_invalid > 0, frame, "cash_flows has a missing date or a negative amount")
+    return bond, days, amount
+
+
+# Prices and coupons in the wrong unit.
+
+_LOWEST_PRICE = 2.5  # per 100: below it lie all prices per 1, and only the longest zeros
+_LONG_ZERO_YEARS = 20  # at 20% a year, a zero of this term costs that little
+_LOWEST_COUPON = 0.1  # percent: below it lie all coupons under 10%, written as fractions
+_HIGHEST_FRACTION = 0.2  # a coupon of 20%, written as a fraction
+_HIGHEST_PRICE = 500  # per 100: half of par, if the prices are per 1,000
+_HIGHEST_PREMIUM = 3  # a price over the sum of the payments, which takes deeply negative rates
+_HIGHEST_YIELD = 20  # percent: a number below this may be a yield
+_ABSURD_RETURN = 0.3  # a year: more than such a yield, so the number is no price
+
+
+class _UnitFault(NamedTuple):
     rows: Mask
-    message: str
+    cause: str
+    remedy: str
     certain: bool = True
 
 
-class UnitDoubt(NamedTuple):
-    """Quotes that are not prices per 100. It is `certain` if they are the greater part."""
+def find_price_unit_fault(
+    prices: Array, *, coupon: Array, years: Array, payments: Array, they_look: str
+) -> _UnitFault | None:
+    """Prices per 1,000, or yields. `payments` is the sum of each bond's.
 
-    rows: Mask
-    unit: str
-    remedy: str
-    certain: bool
-
-
-def doubt_price_unit(
-    prices: Array, coupon: Array, years: Array, payments: Array
-) -> UnitDoubt | None:
-    """Look for prices per 1,000 and for yields. `payments` is the sum of each bond's."""
+    It is certain if they are the greater part. `they_look` starts the cause.
+    """
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         # The running yield, and the pull to par.
         rough_return = coupon / prices + np.log(100 / prices) / years
-    too_high = (prices > HIGHEST_PRICE) & (prices > HIGHEST_PREMIUM * payments)
-    too_low = (prices < HIGHEST_YIELD) & (rough_return > ABSURD_RETURN)
+    too_high = (prices > _HIGHEST_PRICE) & (prices > _HIGHEST_PREMIUM * payments)
+    too_low = (prices < _HIGHEST_YIELD) & (rough_return > _ABSURD_RETURN)
     n_quoted = np.count_nonzero(~np.isnan(prices))
-    low_unit = "yields in percent" if (prices >= LOWEST_PRICE).any() else "prices per 1, or yields"
+    low_unit = "yields in percent" if (prices >= _LOWEST_PRICE).any() else "prices per 1, or yields"
     for rows, unit, remedy in (
         (too_high, "prices per 1,000 or more", "Give prices per 100."),
         (too_low, low_unit, "Give prices per 100, or fit yields as decimals with quote='ytm'."),
     ):
         if rows.any():
-            return UnitDoubt(rows, unit, remedy, certain=bool(2 * rows.sum() > n_quoted))
+            is_most = bool(2 * rows.sum() > n_quoted)
+            return _UnitFault(rows, f"{they_look} like {unit}", remedy, certain=is_most)
     return None
-
-
-def _other_units(book: Book, prices: Array) -> list[_Suspicion]:
-    payments = book.flows.total(book.flows.amount)
-    doubt = doubt_price_unit(prices, book.coupon, book.years, payments)
-    if doubt is None:
-        return []
-    message = f"y looks like {doubt.unit} (rows {{}}). {doubt.remedy}"
-    return [_Suspicion(doubt.rows, message, doubt.certain)]
-
-
-def _prices_per_one(book: Book, prices: Array) -> _Suspicion:
-    low = prices < LOWEST_PRICE
-    long_zero = ~(book.coupon > 0) & (book.years >= LONG_ZERO_YEARS)  # these can be that cheap
-    others_are_per_100 = (prices >= LOWEST_PRICE).any()
-    return _Suspicion(
-        low & ~(long_zero & others_are_per_100),
-        "y looks like prices per 1, or yields (rows {}). Give prices per 100.",
-    )
-
-
-def _coupons_as_fractions(book: Book) -> _Suspicion:
-    paying = book.coupon > 0
-    return _Suspicion(
-        paying & (book.coupon < LOWEST_COUPON),
-        "coupon looks like a fraction (rows {}). Give percent: 4.5 for 4.5%.",
-        # Beside ordinary coupons, a tiny one may be real.
-        certain=bool((book.coupon[paying] < HIGHEST_FRACTION).all()),
-    )
 
 
 def check_units(book: Book, prices: Array) -> None:
@@ -311,19 +279,28 @@ def check_units(book: Book, prices: Array) -> None:
 
     Numeric X only gets a warning, as scikit-learn's tools fit it to arbitrary numbers.
     """
-    not_positive = _Suspicion(
-        prices <= 0, "y has prices that are not positive (rows {}). Use NaN for no quote."
-    )
-    suspicions = [
-        not_positive,
-        _prices_per_one(book, prices),
-        *_other_units(book, prices),
-        _coupons_as_fractions(book),
+    long_zero = ~(book.coupon > 0) & (book.years >= _LONG_ZERO_YEARS)
+    others_are_per_100 = (prices >= _LOWEST_PRICE).any()
+    per_one = (prices < _LOWEST_PRICE) & ~(long_zero & others_are_per_100)
+    payments = book.flows.total(book.flows.amount)
+    paying = book.coupon > 0
+    faults = [
+        _UnitFault(prices <= 0, "y has prices that are not positive", "Use NaN for no quote."),
+        _UnitFault(per_one, "y looks like prices per 1, or yields", "Give prices per 100."),
+        find_price_unit_fault(
+            prices, coupon=book.coupon, years=book.years, payments=payments, they_look="y looks"
+        ),
+        _UnitFault(
+            paying & (book.coupon < _LOWEST_COUPON),
+            "coupon looks like a fraction",
+            "Give percent: 4.5 for 4.5%.",
+            # Beside ordinary coupons, a tiny one may be real.
+            certain=bool((book.coupon[paying] < _HIGHEST_FRACTION).all()),
+        ),
     ]
-    for suspicion in sorted(suspicions, key=lambda each: not each.certain):
-        if suspicion.rows.any():
-            message = suspicion.message.format(name_rows(suspicion.rows, book.index))
-            if suspicion.certain and book.frame is not None:
-                raise ValueError(message)
-            warnings.warn(message, stacklevel=3)
-            return
+    if found := [fault for fault in faults if fault and fault.rows.any()]:
+        fault = max(found, key=lambda each: each.certain)
+        message = f"{fault.cause} (rows {name_rows(fault.rows, book.index)}). {fault.remedy}"
+        if fault.certain and book.frame is not None:
+            raise ValueError(message)
+        warnings.warn(message, stacklevel=3)

@@ -1,10 +1,7 @@
-"""The holidays on which a bond market does not settle trades.
+"""The rules of each bond market, and which of them hold: the user's, or those that X carries.
 
-Days are never picked by name, as the `holidays` package translates names to the user's locale.
-
-Market conventions, calendars and day counts.
-
-Which convention and type of quote hold: the user's, or else those that X carries.
+Holidays come from the `holidays` package. They are never picked by name, as it translates names to
+the user's locale.
 """
 
 from collections.abc import Callable, Collection
@@ -19,74 +16,11 @@ import pandas as pd
 from .._checks import check_choice, check_flag, check_integer, check_number
 from .._stored.state import Stored, public
 from .._time.parsing.dates import to_days
+from .._time.wall_time import year_and_month
 from .._typing import Array
 from .._warnings import InputWarning, warn
 
-_FIRST_SIFMA_YEAR = 1996
-_FIRST_FAMILY_DAY = 2008
-
-
-def _listed(calendar: str, years: range, category: str = "public") -> list[date]:
-    """The days of a country or market code, as the `holidays` package has them."""
-    import holidays  # slow to import, and most markets never need it
-
-    code, _, subdivision = calendar.partition("-")
-    subdiv = subdivision or None
-    try:
-        if code in holidays.list_supported_financial():
-            return list(holidays.financial_holidays(code, subdiv, years))
-        return list(holidays.country_holidays(code, subdiv, years, categories=category))
-    except NotImplementedError as error:
-        raise ValueError(f"calendar={calendar!r} is not known to the holidays package.") from error
-
-
-def _good_friday(year: int) -> date:
-    easter = pd.Timestamp(year, 1, 1) + pd.offsets.Easter()
-    return (easter - pd.Timedelta(days=2)).date()
-
-
-def _nth_monday(year: int, month: int, nth: int) -> date:
-    return (pd.Timestamp(year, month, 1) + pd.offsets.WeekOfMonth(0, week=nth - 1)).date()
-
-
-def _united_states(years: range) -> list[date]:
-    """SIFMA's full closes; before its record begins, the federal holidays and Good Friday."""
-    early = range(years.start, min(years.stop, _FIRST_SIFMA_YEAR))
-    return _listed("XSIF", years) + _listed("US", early) + [_good_friday(year) for year in early]
-
-
-def _canada(years: range) -> list[date]:
-    """The federal holidays, and the two more on which Toronto's banks close."""
-    family_days = [_nth_monday(year, 2, 3) for year in years if year >= _FIRST_FAMILY_DAY]
-    civic_holidays = [_nth_monday(year, 8, 1) for year in years]
-    return _listed("CA", years, "government") + family_days + civic_holidays
-
-
-def _swiss_interbank_clearing(years: range) -> list[date]:
-    """Zurich's holidays and 2 January. Unlike the exchange, it works on 24 and 31 December."""
-    return _listed("CH-ZH", years) + [date(year, 1, 2) for year in years]
-
-
-_BOND_MARKETS: dict[str, Callable[[range], list[date]]] = {
-    "US": _united_states,
-    "CA": _canada,
-    "SIC": _swiss_interbank_clearing,
-}
-
-
-@cache
-def closed_days(calendar: str | None, years: range) -> np.ndarray:
-    """The holidays of a `Convention`'s calendar in these years, as datetime64[D]."""
-    if calendar is None:
-        days = []
-    elif calendar in _BOND_MARKETS:
-        days = _BOND_MARKETS[calendar](years)
-    else:
-        days = _listed(calendar, years)
-    return np.array(days, "M8[D]")
-
-
-DAY_COUNTS = ("ACT/ACT", "ACT/365", "ACT/360", "30/360", "30E/360", "canadian", "japanese")
+_DAY_COUNTS = ("ACT/ACT", "ACT/365", "ACT/360", "30/360", "30E/360", "canadian", "japanese")
 FREQUENCIES = (1, 2, 3, 4, 6, 12)
 
 
@@ -157,7 +91,7 @@ class Convention(Stored):
 
     def __post_init__(self) -> None:
         check_choice(self.frequency, "frequency", FREQUENCIES)
-        check_choice(self.day_count, "day_count", DAY_COUNTS)
+        check_choice(self.day_count, "day_count", _DAY_COUNTS)
         check_flag(self.end_of_month, "end_of_month")
         check_flag(self.accrues_from_issue, "accrues_from_issue")
         check_integer(self.ex_dividend_days, "ex_dividend_days", 0, 15)
@@ -190,8 +124,8 @@ class Convention(Stored):
         >>> CONVENTIONS["us_treasury"].add_business_days(dates, 1)
         array(['2024-07-05'], dtype='datetime64[D]')
         """
-        years = dates.astype("M8[Y]").astype(int) + 1970
-        closed = closed_days(self.calendar, range(int(years.min()) - 1, int(years.max()) + 2))
+        years = year_and_month(dates)[0]
+        closed = _closed_days(self.calendar, range(int(years.min()) - 1, int(years.max()) + 2))
         roll: Any = "forward" if count < 0 else "backward"
         return np.busday_offset(dates, count, roll=roll, holidays=closed)
 
@@ -267,16 +201,7 @@ def days_between(start: np.ndarray | np.datetime64, end: np.ndarray) -> Array:
     return (end - start).astype(np.int64).astype(float)
 
 
-def days_360(start: np.ndarray, end: np.ndarray, european: bool) -> Array:
-    """Days between dates if every month had 30. In the US a 31st at the end may stay the 31st."""
-    start_month = start.astype("M8[M]")
-    end_month = end.astype("M8[M]")
-    start_day = np.minimum(days_between(start_month, start) + 1, 30)
-    end_day = days_between(end_month, end) + 1
-    end_day = np.where(european | (start_day == 30), np.minimum(end_day, 30), end_day)
-    n_months = (end_month - start_month).astype(np.int64)
-    return 30 * n_months + end_day - start_day
-
+# Which convention and type of quote hold.
 
 AUTO = "auto"
 PRICE_QUOTES = ("clean", "dirty")
@@ -330,3 +255,69 @@ def resolve_rules(
     if _is_auto(quote):
         quote = _carried(frame, "quote", PRICE_QUOTES) or otherwise.quote
     return Rules(convention, quote)
+
+
+# The days on which a market does not settle trades.
+
+_FIRST_SIFMA_YEAR = 1996
+_FIRST_FAMILY_DAY = 2008
+
+
+def _listed(calendar: str, years: range, category: str = "public") -> list[date]:
+    """The days of a country or market code, as the `holidays` package has them."""
+    import holidays  # slow to import, and most markets never need it
+
+    code, _, subdivision = calendar.partition("-")
+    subdiv = subdivision or None
+    try:
+        if code in holidays.list_supported_financial():
+            return list(holidays.financial_holidays(code, subdiv, years))
+        return list(holidays.country_holidays(code, subdiv, years, categories=category))
+    except NotImplementedError as error:
+        raise ValueError(f"calendar={calendar!r} is not known to the holidays package.") from error
+
+
+def _good_friday(year: int) -> date:
+    easter = pd.Timestamp(year, 1, 1) + pd.offsets.Easter()
+    return (easter - pd.Timedelta(days=2)).date()
+
+
+def _nth_monday(year: int, month: int, nth: int) -> date:
+    return (pd.Timestamp(year, month, 1) + pd.offsets.WeekOfMonth(0, week=nth - 1)).date()
+
+
+def _united_states(years: range) -> list[date]:
+    """SIFMA's full closes; before its record begins, the federal holidays and Good Friday."""
+    early = range(years.start, min(years.stop, _FIRST_SIFMA_YEAR))
+    return _listed("XSIF", years) + _listed("US", early) + [_good_friday(year) for year in early]
+
+
+def _canada(years: range) -> list[date]:
+    """The federal holidays, and the two more on which Toronto's banks close."""
+    family_days = [_nth_monday(year, 2, 3) for year in years if year >= _FIRST_FAMILY_DAY]
+    civic_holidays = [_nth_monday(year, 8, 1) for year in years]
+    return _listed("CA", years, "government") + family_days + civic_holidays
+
+
+def _swiss_interbank_clearing(years: range) -> list[date]:
+    """Zurich's holidays and 2 January. Unlike the exchange, it works on 24 and 31 December."""
+    return _listed("CH-ZH", years) + [date(year, 1, 2) for year in years]
+
+
+_BOND_MARKETS: dict[str, Callable[[range], list[date]]] = {
+    "US": _united_states,
+    "CA": _canada,
+    "SIC": _swiss_interbank_clearing,
+}
+
+
+@cache
+def _closed_days(calendar: str | None, years: range) -> np.ndarray:
+    """The holidays of a `Convention`'s calendar in these years, as datetime64[D]."""
+    if calendar is None:
+        days = []
+    elif calendar in _BOND_MARKETS:
+        days = _BOND_MARKETS[calendar](years)
+    else:
+        days = _listed(calendar, years)
+    return np.array(days, "M8[D]")

@@ -1,6 +1,7 @@
-"""What the analysis of bonds asks of a fitted curve, and how it finds one in a pipeline.
+"""Bonds against a fitted curve: their spreads over it, and their risk from shifts of it.
 
-Bonds against a fitted curve: their spreads over it, and their risk from shifts of it.
+The curve is known only by its public members, as the curves import the bonds. A shift of the zero
+rate scales each payment's value, so durations are sums over payments and need no second pricing.
 """
 
 from typing import Any, Protocol
@@ -19,8 +20,11 @@ from ._conventions import Convention, days_between
 from ._tenors import are_spelled, spelled_years
 from ._yields import growth_and_slope
 
+_EARLIEST_SETTLEMENT = -7  # days from the curve's date, as for the curve's own prices
+_STALE = 31  # days: a curve of the last month-end is still in ordinary use
 
-class Curve(Protocol):
+
+class _Curve(Protocol):
     """The public members that every yield curve has."""
 
     convention: str | Convention
@@ -51,7 +55,7 @@ def unwrap(estimator: Any) -> tuple[list[Any], Any]:
     return [], estimator
 
 
-def curve_and_input(estimator: Any, X: Any) -> tuple[Curve, Any]:
+def curve_and_input(estimator: Any, X: Any) -> tuple[_Curve, Any]:
     """The fitted curve in any nest of pipelines and searches, and X as it reaches that curve."""
     transformers, curve = unwrap(estimator)
     if not all(hasattr(curve, name) for name in ("discount", "forward_rate", "convention")):
@@ -65,11 +69,7 @@ def curve_and_input(estimator: Any, X: Any) -> tuple[Curve, Any]:
     return curve, X
 
 
-_EARLIEST_SETTLEMENT = -7  # days from the curve's date, as for the curve's own prices
-_STALE = 31  # days
-
-
-def _delays(book: Book, curve: Curve) -> Array:
+def _delays(book: Book, curve: _Curve) -> Array:
     """Years from the curve's time 0 to each bond's settlement."""
     if book.settlement is None or curve.settlement_ is None:
         return np.zeros(len(book.coupon))
@@ -88,7 +88,7 @@ def _delays(book: Book, curve: Curve) -> Array:
     return days / 365
 
 
-def _discount(curve: Curve, t: Array) -> Array:
+def _discount(curve: _Curve, t: Array) -> Array:
     """Before time 0 the forward rate is flat. A factor that is not positive becomes NaN."""
     times, position = np.unique(t, return_inverse=True)  # bonds share their payment dates
     before = np.minimum(times, 0)
@@ -113,7 +113,7 @@ class CurveRisk:
     Without `dirty` prices, the bonds are taken at the curve's own.
     """
 
-    def __init__(self, book: Book, curve: Curve, dirty: Array | None = None) -> None:
+    def __init__(self, book: Book, curve: _Curve, dirty: Array | None = None) -> None:
         flows = book.flows
         self._flows = flows
         self._settles_at = _delays(book, curve)

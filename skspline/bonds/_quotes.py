@@ -36,7 +36,7 @@ class LeftOutWarning(UserWarning):
     """
 
 
-class _Sieve:
+class _KeptRows:
     """The rows of a table that are still in, and the lines of the others by reason."""
 
     def __init__(self, sheet: Sheet, name: str) -> None:
@@ -133,14 +133,14 @@ def read_quotes(
     notes = descriptions.is_note(table)
     if notes.all():
         raise ValueError(f"{name} has a header but no bonds.")
-    sieve = _Sieve(table, name)
-    sieve.drop(notes, "not a bond")
+    kept = _KeptRows(table, name)
+    kept.drop(notes, "not a bond")
     if dayfirst is None:
-        dayfirst = sieve.sheet.day_comes_first()
+        dayfirst = kept.sheet.day_comes_first()
     dayfirst = check_flag(dayfirst, "dayfirst")
-    convention = _keep_one_market(sieve, wanted, kind, name)
+    convention = _keep_one_market(kept, wanted, kind, name)
 
-    table = sieve.sheet
+    table = kept.sheet
     pays_none = "coupon" in named and named["coupon"] is None
     coupon = descriptions.stated_coupons(table, pays_none)
     same_day = prices.settles_same_day(table)
@@ -150,39 +150,39 @@ def read_quotes(
     X = descriptions.read_labels_and_dates(table, settled, dayfirst)
     years = descriptions.years_left(X)
     y, sides, quote = prices.read_prices(table, years, same_day)
-    sieve.drop(y.isna(), "no quote")
-    sieve.drop(years <= 0, "matured")
+    kept.drop(y.isna(), "no quote")
+    kept.drop(years <= 0, "matured")
 
-    table = sieve.sheet
-    X, y, years, coupon = (each.loc[sieve.index] for each in (X, y, years, coupon))
+    table = kept.sheet
+    X, y, years, coupon = (each.loc[kept.index] for each in (X, y, years, coupon))
     X["coupon"] = descriptions.checked_coupons(table, coupon, years, y)
     X = X.assign(**descriptions.read_options(table), **sides)
     prices.check_unit(table, y, X["coupon"], years)
     if kind == "inflation-linked" and convention == "uk_gilt":
-        sieve.drop(descriptions.includes_inflation(table, X, y), "priced with past inflation")
+        kept.drop(descriptions.includes_inflation(table, X, y), "priced with past inflation")
     if kind == "inflation-linked" and quote == "dirty":
         warn(
             InputWarning,
             f"{name} has only dirty prices, which were taken as real ones. If they include the "
             "index ratio, divide y by it.",
         )
-    if sieve.left_out:
-        warnings.warn(f"Left out of {name}: {sieve.summary}.", LeftOutWarning, stacklevel=3)
+    if kept.left_out:
+        warnings.warn(f"Left out of {name}: {kept.summary}.", LeftOutWarning, stacklevel=3)
 
-    X = _with_rules(X.loc[sieve.index], convention, quote)
-    X.attrs = {"convention": convention, "quote": quote, "left_out": sieve.left_out}
-    return X, y[sieve.index].reset_index(drop=True).rename("price")
+    X = _with_rules(X.loc[kept.index], convention, quote)
+    X.attrs = {"convention": convention, "quote": quote, "left_out": kept.left_out}
+    return X, y[kept.index].reset_index(drop=True).rename("price")
 
 
-def _keep_one_market(sieve: _Sieve, wanted: list[str], kind: str, name: str) -> str | None:
+def _keep_one_market(kept: _KeptRows, wanted: list[str], kind: str, name: str) -> str | None:
     """Leave out other issuers and other kinds of bond, and give the convention of the rest."""
-    chosen = issuers.choose_issuers(sieve.sheet, issuers.find_issuers(sieve.sheet), wanted)
-    sieve.drop(pd.Series(~sieve.index.isin(chosen.index), sieve.index), "of another issuer")
-    for reason, rows in descriptions.unwanted_kinds(sieve.sheet, kind).items():
-        sieve.drop(rows, reason)
-    chosen = chosen.loc[sieve.index]
-    issuers.refuse_mixing(sieve.sheet, chosen, name)
-    return issuers.find_convention(sieve.sheet, chosen, name)
+    chosen = issuers.choose_issuers(kept.sheet, issuers.find_issuers(kept.sheet), wanted)
+    kept.drop(pd.Series(~kept.index.isin(chosen.index), kept.index), "of another issuer")
+    for reason, rows in descriptions.unwanted_kinds(kept.sheet, kind).items():
+        kept.drop(rows, reason)
+    chosen = chosen.loc[kept.index]
+    issuers.refuse_mixing(kept.sheet, chosen, name)
+    return issuers.find_convention(kept.sheet, chosen, name)
 
 
 def _with_rules(X: pd.DataFrame, convention: str | None, quote: str) -> pd.DataFrame:

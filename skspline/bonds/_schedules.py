@@ -1,10 +1,7 @@
-"""The checked terms of dated bonds, from the columns of X.
+"""The payments and accrued interest of bonds, from their terms, for all bonds at once.
 
-How the yield of a bill is reckoned.
-
-Regular coupon dates, and the fractions of a year that interest accrues over.
-
-Coupon schedules and accrued interest, for all bonds at once.
+Coupon dates are counted back from maturity in whole months, so the number of the coupon after any
+date is a division and needs no schedule. Only the coming coupon can be irregular.
 """
 
 from typing import NamedTuple
@@ -14,14 +11,36 @@ import pandas as pd
 
 from .._checks import name_rows, to_float
 from .._time.parsing.dates import to_days
+from .._time.wall_time import day_of_month
 from .._typing import Array, Index, Mask
-from ._conventions import FREQUENCIES, Convention, days_360, days_between
+from ._conventions import FREQUENCIES, Convention, days_between
 
-MAX_YEARS = 200
+FACE = 100.0
+LONGEST_BILL = 366  # days
+MAX_YEARS = 200  # twice a century bond; more is a maturity in another unit
 _MAX_COUPON = 100  # percent
 
 
-class Terms(NamedTuple):
+class Flows(NamedTuple):
+    """Future payments per 100 of face value, bond after bond, and per bond what yields need."""
+
+    bond: Index
+    years: Array  # ACT/365 from the bond's settlement
+    amount: Array
+    periods: Array  # compounding periods from settlement
+    per_year: Array  # by bond: compounding periods in a year
+    simple_years: Array  # by bond: of simple interest after the periods, for the longer US bills
+    accrued: Array  # by bond
+
+    def total(self, values: Array) -> Array:
+        """Add up values by bond."""
+        return np.asarray(np.bincount(self.bond, values, len(self.accrued)), np.float64)
+
+
+# The terms of dated bonds.
+
+
+class _Terms(NamedTuple):
     """Dated bonds. Dates are datetime64[D]; `issue` and `first_coupon` may be NaT."""
 
     settlement: np.ndarray
@@ -50,7 +69,7 @@ def numbers_or_nan(frame: pd.DataFrame, name: str) -> Array:
     return to_float(frame[name], name) if name in frame else np.full(len(frame), np.nan)
 
 
-def read_terms(frame: pd.DataFrame, settlement: np.ndarray, convention: Convention) -> Terms:
+def read_terms(frame: pd.DataFrame, settlement: np.ndarray, convention: Convention) -> _Terms:
     maturity = to_days(frame["maturity"], "maturity", after=settlement)
     not_given = np.full(len(frame), "NaT", "M8[D]")
     issue, first_coupon = (
@@ -78,41 +97,10 @@ def read_terms(frame: pd.DataFrame, settlement: np.ndarray, convention: Conventi
     for cause, bad in faults.items():
         refuse_rows(bad, frame, cause)
     check_years(days_between(settlement, maturity) / 365, frame.index)
-    return Terms(settlement, maturity, coupon, frequency, issue, first_coupon)
+    return _Terms(settlement, maturity, coupon, frequency, issue, first_coupon)
 
 
-LONGEST_BILL = 366  # days
-
-
-class Compounding(NamedTuple):
-    """By bond: a yield y grows 1 to (1 + y / per_year) ** periods * (1 + y * simple_years)."""
-
-    periods: Array
-    per_year: Array
-    simple_years: Array
-
-
-def _days_in_year_after(dates: np.ndarray) -> Array:
-    """366 where the twelve months after a date hold a 29 February, and otherwise 365."""
-    month = dates.astype("M8[M]")
-    same_day = month + np.timedelta64(12, "M") + (dates - month)
-    end_of_month = month + np.timedelta64(13, "M") - np.timedelta64(1, "D")
-    return days_between(dates, np.minimum(same_day, end_of_month))
-
-
-def bill_compounding(settlement: np.ndarray, days: Array, convention: Convention) -> Compounding:
-    """Simple interest is one period that lasts until maturity.
-
-    The US Treasury's investment rate (31 CFR 356, appendix B) ends that period after half a year,
-    and the sum then earns simple interest for the days that are left.
-    """
-    one_period = np.ones(len(days))
-    if convention.bill_yield == "simple" or convention.bill_basis != 365:
-        return Compounding(one_period, convention.bill_basis / days, np.zeros(len(days)))
-    year = _days_in_year_after(settlement)
-    period = np.minimum(days, year / 2)
-    return Compounding(one_period, year / period, (days - period) / year)
-
+# Coupon dates and day counts.
 
 _MARGIN = 25  # months: more than two of the longest coupon periods
 _LAST_DAY = 30  # as days after the 1st, which each month cuts to its own length
@@ -122,10 +110,18 @@ def _month_number(dates: np.ndarray) -> np.ndarray:
     return dates.astype("M8[M]").astype(np.int64)
 
 
-class CouponCycle:
+def _days_360(start: np.ndarray, end: np.ndarray, european: bool) -> Index:
+    """Days between dates if every month had 30. In the US a 31st at the end may stay the 31st."""
+    start_day = np.minimum(day_of_month(start) + 1, 30)
+    end_day = day_of_month(end) + 1
+    end_day = np.where(european | (start_day == 30), np.minimum(end_day, 30), end_day)
+    return 30 * (_month_number(end) - _month_number(start)) + end_day - start_day
+
+
+class _CouponCycle:
     """Each bond's regular coupon dates, numbered backwards from 0 at its maturity."""
 
-    def __init__(self, terms: Terms, convention: Convention) -> None:
+    def __init__(self, terms: _Terms, convention: Convention) -> None:
         self._day_count = convention.day_count
         self._frequency = terms.frequency
         self._months_apart = (12 // terms.frequency).astype(np.int64)
@@ -166,7 +162,7 @@ class CouponCycle:
             case "ACT/ACT":
                 return (self.periods_left(start) - self.periods_left(end)) / self._frequency
             case "30/360" | "30E/360":
-                return days_360(start, end, european=self._day_count == "30E/360") / 360
+                return _days_360(start, end, european=self._day_count == "30E/360") / 360
             case "ACT/360":
                 return days_between(start, end) / 360
             case "ACT/365":
@@ -199,35 +195,19 @@ class CouponCycle:
         return np.where(counts_forward, days / 365, 1 / self._frequency - (period - days) / 365)
 
 
-FACE = 100.0
-
-
-class Flows(NamedTuple):
-    """Future payments per 100 of face value, bond after bond, and per bond what yields need."""
-
-    bond: Index
-    years: Array  # ACT/365 from the bond's settlement
-    amount: Array
-    periods: Array  # compounding periods from settlement
-    per_year: Array  # by bond: compounding periods in a year
-    simple_years: Array  # by bond: of simple interest after the periods, for the longer US bills
-    accrued: Array  # by bond
-
-    def total(self, values: Array) -> Array:
-        """Add up values by bond."""
-        return np.asarray(np.bincount(self.bond, values, len(self.accrued)), np.float64)
+# Payments.
 
 
 class _ComingCoupon(NamedTuple):
     """Each bond's next coupon after its settlement."""
 
-    number: Index  # in the bond's CouponCycle
+    number: Index  # in the bond's _CouponCycle
     start: np.ndarray  # of its interest
     payday: np.ndarray
     regular: Mask  # whether its interest runs for exactly one period
 
 
-def _coming_coupon(terms: Terms, cycle: CouponCycle, convention: Convention) -> _ComingCoupon:
+def _coming_coupon(terms: _Terms, cycle: _CouponCycle, convention: Convention) -> _ComingCoupon:
     first_is_given = ~np.isnat(terms.first_coupon)
     issue_counts = first_is_given | convention.accrues_from_issue
     from_issue = ~np.isnat(terms.issue) & issue_counts & (terms.coupon > 0)
@@ -251,7 +231,7 @@ def _coming_coupon(terms: Terms, cycle: CouponCycle, convention: Convention) -> 
 
 
 def _coming_and_accrued_interest(
-    terms: Terms, cycle: CouponCycle, convention: Convention, coming: _ComingCoupon
+    terms: _Terms, cycle: _CouponCycle, convention: Convention, coming: _ComingCoupon
 ) -> tuple[Array, Array]:
     """What the buyer gets on the coming payday, and what the buyer owes the seller for it."""
 
@@ -272,9 +252,39 @@ def _coming_and_accrued_interest(
     return amount, accrued
 
 
+class _Compounding(NamedTuple):
+    """By bond: a yield y grows 1 to (1 + y / per_year) ** periods * (1 + y * simple_years)."""
+
+    periods: Array
+    per_year: Array
+    simple_years: Array
+
+
+def _days_in_year_after(dates: np.ndarray) -> Array:
+    """366 where the twelve months after a date hold a 29 February, and otherwise 365."""
+    month = dates.astype("M8[M]")
+    same_day = month + np.timedelta64(12, "M") + (dates - month)
+    end_of_month = month + np.timedelta64(13, "M") - np.timedelta64(1, "D")
+    return days_between(dates, np.minimum(same_day, end_of_month))
+
+
+def _bill_compounding(settlement: np.ndarray, days: Array, convention: Convention) -> _Compounding:
+    """Simple interest is one period that lasts until maturity.
+
+    The US Treasury's investment rate (31 CFR 356, appendix B) ends that period after half a year,
+    and the sum then earns simple interest for the days that are left.
+    """
+    one_period = np.ones(len(days))
+    if convention.bill_yield == "simple" or convention.bill_basis != 365:
+        return _Compounding(one_period, convention.bill_basis / days, np.zeros(len(days)))
+    year = _days_in_year_after(settlement)
+    period = np.minimum(days, year / 2)
+    return _Compounding(one_period, year / period, (days - period) / year)
+
+
 def _compounding(
-    terms: Terms, cycle: CouponCycle, convention: Convention, coming: _ComingCoupon
-) -> Compounding:
+    terms: _Terms, cycle: _CouponCycle, convention: Convention, coming: _ComingCoupon
+) -> _Compounding:
     """For each bond's yield, from its settlement to its maturity."""
     if convention.day_count.startswith("30"):
         period = cycle.year_fraction(coming.start, coming.payday)
@@ -286,9 +296,9 @@ def _compounding(
 
     days = days_between(terms.settlement, terms.maturity)
     is_bill = (terms.coupon == 0) & (days <= LONGEST_BILL)
-    as_bill = bill_compounding(terms.settlement, days, convention)
+    as_bill = _bill_compounding(terms.settlement, days, convention)
     per_year = convention.yield_frequency or terms.frequency
-    return Compounding(
+    return _Compounding(
         periods=np.where(is_bill, as_bill.periods, periods * (per_year / terms.frequency)),
         per_year=np.where(is_bill, as_bill.per_year, per_year),
         simple_years=np.where(is_bill, as_bill.simple_years, 0.0),
@@ -302,8 +312,8 @@ def _number_payments(counts: Index) -> tuple[Index, Index]:
     return bond, last_payments[bond] - np.arange(len(bond))
 
 
-def dated_flows(terms: Terms, convention: Convention) -> Flows:
-    cycle = CouponCycle(terms, convention)
+def dated_flows(terms: _Terms, convention: Convention) -> Flows:
+    cycle = _CouponCycle(terms, convention)
     coming = _coming_coupon(terms, cycle, convention)
     coming_amount, accrued = _coming_and_accrued_interest(terms, cycle, convention, coming)
     compounding = _compounding(terms, cycle, convention, coming)

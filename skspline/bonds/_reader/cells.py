@@ -29,7 +29,7 @@ _SEPARATORS = "\t;|,"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 
 
-class Cells(NamedTuple):
+class _TextTable(NamedTuple):
     """The rows that are not empty, by line number. A DataFrame's header is line 0."""
 
     rows: dict[int, list[str]]
@@ -134,7 +134,7 @@ def _value_text(value: Any) -> str:
     return "" if text.startswith("Unnamed: ") else text
 
 
-def _frame_cells(frame: pd.DataFrame) -> Cells:
+def _frame_cells(frame: pd.DataFrame) -> _TextTable:
     labels = frame.index
     if any(labels.names) or not pd.api.types.is_numeric_dtype(labels.dtype):
         names = [name or ("date" if labels.dtype.kind == "M" else "id") for name in labels.names]
@@ -150,7 +150,7 @@ def _frame_cells(frame: pd.DataFrame) -> Cells:
             texts = [*map(_value_text, distinct.array), ""]  # a missing value has the code -1
             columns.append([texts[code] for code in codes])
     rows = [list(map(_value_text, frame.columns)), *map(list, zip(*columns))]
-    return Cells({line: row for line, row in enumerate(rows) if any(row)}, "DataFrame", labels)
+    return _TextTable({line: row for line, row in enumerate(rows) if any(row)}, "DataFrame", labels)
 
 
 def _file_rows(
@@ -172,7 +172,7 @@ def _file_rows(
     return _split(text)
 
 
-def read_cells(source: Any, sheet: str | None, encoding: str | None) -> Cells:
+def read_cells(source: Any, sheet: str | None, encoding: str | None) -> _TextTable:
     if isinstance(source, str | PathLike):
         path = Path(source)
         name = path.name
@@ -194,4 +194,4 @@ def read_cells(source: Any, sheet: str | None, encoding: str | None) -> Cells:
     except (csv.Error, UnicodeError, KeyError, zipfile.BadZipFile) as error:
         raise ValueError(f"{name} can't be read ({error}). Save it as CSV or xlsx.") from error
     trimmed = ([_trim(cell) for cell in row] for row in rows)
-    return Cells({line: row for line, row in enumerate(trimmed, 1) if any(row)}, name, None)
+    return _TextTable({line: row for line, row in enumerate(trimmed, 1) if any(row)}, name, None)

@@ -1,6 +1,6 @@
-"""Telling bills, linkers, floaters and strips from ordinary bonds, and notes from quotes.
+"""What each row of a quote table describes: its kind of bond, labels, dates, coupon and size.
 
-The columns of X that describe each bond: labels, dates, coupon and size.
+Few tables have a column for the kind, so it is told by words anywhere in the row.
 """
 
 import re
@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._warnings import InputWarning, warn
 from . import values
-from .roles import DATES, PRICES, sense_of
+from .roles import DATES, PRICES, meanings_of
 from .sheet import Sheet
 
 KINDS = ("nominal", "inflation-linked", "strip")
@@ -101,12 +101,12 @@ def unwanted_kinds(sheet: Sheet, kind: str) -> dict[str, pd.Series]:
     return marked | {"nominal": ~wanted}
 
 
-def is_bill(sheet: Sheet) -> pd.Series:
+def _is_bill(sheet: Sheet) -> pd.Series:
     """A heading such as "Bills, notes" does not make one."""
     return _says(sheet, _BILL) & ~_says(sheet, r"^.*\bbills?\b.*\b(notes|bonds)\b")
 
 
-def pays_no_coupon(sheet: Sheet) -> pd.Series:
+def _pays_no_coupon(sheet: Sheet) -> pd.Series:
     return _says(sheet, "|".join([_BILL, _ZERO, _MARKS["strip"]]))
 
 
@@ -119,6 +119,8 @@ def includes_inflation(sheet: Sheet, X: pd.DataFrame, prices: pd.Series) -> pd.S
     return stated | (old & (prices > _OLD_LINKER_PRICE))
 
 
+# The columns of X.
+
 _RATE = r"(?<![\d.,/])(\d{1,2} \d\d?/\d\d?|\d/\d\d?|\d{1,2}(?:[.,]\d+)?)"
 # "4 1/4% Treasury Gilt 2032", and a ticker's "T 4 1/4 02/15/32" or "7.26 GS 2033".
 _COUPON_IN_NAME = (
@@ -130,9 +132,9 @@ _HALF_A_COUPON = re.compile("cedola semestr")  # as Italian exchanges list it
 _NAMES_A_PERIOD = re.compile("semi.?annual|half.?year|quarterly|[st]r?[ei]mestr|halbjahr")
 _LONGEST_BILL = 372 / 365  # years: one that is quoted before its issue is a few days longer
 _DISCOUNT_TOLERANCE = 0.002  # per 100: a rate's rounding to three places moves a price less
-_COUPON_FACTORS = (2, 4, 100)
-_ROUNDING = 0.01
-_WHOLE_MONTH = 0.01
+_COUPON_FACTORS = (2, 4, 100)  # for half a year, a quarter, and a fraction
+_ROUNDING = 0.01  # relative, of a coupon in a name
+_WHOLE_MONTH = 0.01  # in months: years that are rounded to three places miss by less
 
 
 def read_labels_and_dates(sheet: Sheet, settled: pd.DataFrame, dayfirst: bool) -> pd.DataFrame:
@@ -154,7 +156,7 @@ def read_labels_and_dates(sheet: Sheet, settled: pd.DataFrame, dayfirst: bool) -
 
 
 def _years(sheet: Sheet) -> pd.Series:
-    said = sense_of(sheet.header("years")).meanings
+    said = meanings_of(sheet.header("years"))
     unit = "m" if "months" in said else "d" if "days" in said else "y"
     return sheet.convert("years", lambda text: values.years(text, unit), "a time").astype(float)
 
@@ -213,7 +215,7 @@ def stated_coupons(sheet: Sheet, has_none: bool) -> pd.Series:
     else:
         coupon = (coupon * _periods_in(sheet.header("coupon"))).fillna(in_name)
     blank_is_zero = sheet.source == ("tradeweb" if "coupon" in sheet else "wsj")
-    coupon = coupon.mask(coupon.isna() & (pays_no_coupon(sheet) | blank_is_zero | has_none), 0.0)
+    coupon = coupon.mask(coupon.isna() & (_pays_no_coupon(sheet) | blank_is_zero | has_none), 0.0)
     if "coupon" not in sheet and coupon.isna().any():
         raise ValueError(
             f"{sheet.layout.refusal(['coupon'])} If these bonds pay no coupon, pass "
@@ -230,8 +232,8 @@ def checked_coupons(
         coupon.isna(), "there is no coupon. Give 0 for a bill, or a type column that says so."
     )
     short = years <= _LONGEST_BILL
-    bill = short & is_bill(sheet)
-    if "coupon" in sheet and "coupon" not in sense_of(sheet.header("coupon")).meanings:
+    bill = short & _is_bill(sheet)
+    if "coupon" in sheet and "coupon" not in meanings_of(sheet.header("coupon")):
         discounted = 100 - coupon * years * 365 / 360
         is_discount = short & ((discounted - prices).abs() < _DISCOUNT_TOLERANCE)
         if 2 * is_discount.sum() > short.sum():  # one bond may match by chance

@@ -1,6 +1,6 @@
-"""Sovereign issuers: what they and their bonds are called, and how their markets settle.
+"""Whose bonds a table holds, by their ISINs, names and currencies, and so which market's rules.
 
-Whose bonds a table holds, by their ISINs, names and currencies.
+An ISIN or a CUSIP is the surest sign of a country, then a column that states it, then a name.
 """
 
 import re
@@ -15,7 +15,7 @@ from .sheet import Sheet
 from .values import fold
 
 
-class Country(NamedTuple):
+class _Country(NamedTuple):
     """`aliases` and `bonds` are alternatives of a regular expression, in lower case."""
 
     name: str
@@ -24,62 +24,62 @@ class Country(NamedTuple):
     bonds: str = ""
 
 
-COUNTRIES = {
-    "US": Country(
+_COUNTRIES = {
+    "US": _Country(
         "United States",
         "USD",
         r"usa|u\.?s\.? (treas\w*|govt?|government|t-\w+)",
         r"ust|t-notes?|^(t|tii)(?= \d|$)",
     ),
-    "GB": Country("United Kingdom", "GBP", r"u\.?k|great britain|gbr", "gilts?|uk[tg][bi]?"),
-    "CA": Country("Canada", "CAD", "canadian|cda", "can|canrr|ctb|goc"),
-    "DE": Country(
+    "GB": _Country("United Kingdom", "GBP", r"u\.?k|great britain|gbr", "gilts?|uk[tg][bi]?"),
+    "CA": _Country("Canada", "CAD", "canadian|cda", "can|canrr|ctb|goc"),
+    "DE": _Country(
         "Germany",
         "EUR",
         "german|deutschland|bundesrep\\w*|brd|deu|allemagne|germania|alemania",
         "dbri?|obli?|bko|bub|bubill|bunds?|bobl|schatz|bundes(anl|obl|schatz)\\w*",
     ),
-    "FR": Country(
+    "FR": _Country(
         "France", "EUR", "french|francaise|frankreich|francia|fra", "frtr|oat[e€]?i?|btf|btan"
     ),
-    "IT": Country(
+    "IT": _Country(
         "Italy",
         "EUR",
         "italian?|italiana|italien?|ita",
         "btps?|btp[e€]?i|bots?|cct(s|eu)?|ctz|ictz|buoni",
     ),
-    "ES": Country("Spain", "EUR", "spanish|espana|spanien|espagne|spagna|esp", "spgb(ei)?|sglt"),
-    "NL": Country("Netherlands", "EUR", "dutch|nederland|niederlande|nld", "nether|dsl|dtc"),
-    "BE": Country("Belgium", "EUR", "belgian|belgique|belgien?|bel", "bgb|bgtb|olo"),
-    "AT": Country("Austria", "EUR", "austrian|oe?sterreich|aut", "ragb|ratb"),
-    "PT": Country("Portugal", "EUR", "portuguese|prt", "pgb|portb"),
-    "IE": Country("Ireland", "EUR", "irish|irland|irl"),
-    "FI": Country("Finland", "EUR", "finnish|finnland", "rfgb|rftb"),
-    "GR": Country("Greece", "EUR", "greek|hellenic|griechenland|grc", "ggb"),
-    "LU": Country("Luxembourg", "EUR", "luxemburg"),
-    "SK": Country("Slovakia", "EUR", "slovak", "slovgb"),
-    "SI": Country("Slovenia", "EUR", "slovenian", "slorep"),
-    "EU": Country("European Union", "EUR", "^eu(?= \\d)"),
-    "CH": Country("Switzerland", "CHF", "swiss|schweiz\\w*|suisse|eidg\\w*|che"),
-    "JP": Country("Japan", "JPY", "japanese|jpn", "jgbi?|jtdb"),
-    "IN": Country("India", "INR", "indian", "goi|igb|g-?sec|gs(?= ?20\\d\\d)"),
-    "AU": Country("Australia", "AUD", "australian", "acgb"),
-    "NZ": Country("New Zealand", "NZD", "nzl", "nzgb"),
-    "SE": Country("Sweden", "SEK", "swedish|sverige|schweden|swe", "sgb"),
-    "DK": Country("Denmark", "DKK", "danish|danmark|danemark|dnk", "dgb"),
-    "NO": Country("Norway", "NOK", "norwegian|norge|norwegen", "ngb"),
-    "PL": Country("Poland", "PLN", "polish|polska|polen", "polgb"),
-    "CZ": Country("Czechia", "CZK", "czech", "czgb"),
-    "HU": Country("Hungary", "HUF", "hungarian|ungarn", "hgb"),
-    "RO": Country("Romania", "RON", "romanian|rumanien", "romgb"),
-    "RU": Country("Russia", "RUB", "russian", "ofz|офз"),
-    "TR": Country("Turkey", "TRY", "turkish|turkiye", "turkgb"),
-    "ZA": Country("South Africa", "ZAR", "zaf", "sagb"),
-    "BR": Country("Brazil", "BRL", "brasil", "ltn|ntn-?[bf]"),
-    "MX": Country("Mexico", "MXN", "mexican", "mbono|cetes|udibonos?"),
-    "CN": Country("China", "CNY", "chinese|chn"),
-    "KR": Country("Korea", "KRW", "korean", "ktb"),
-    "ID": Country("Indonesia", "IDR", "indonesian", "indogb"),
+    "ES": _Country("Spain", "EUR", "spanish|espana|spanien|espagne|spagna|esp", "spgb(ei)?|sglt"),
+    "NL": _Country("Netherlands", "EUR", "dutch|nederland|niederlande|nld", "nether|dsl|dtc"),
+    "BE": _Country("Belgium", "EUR", "belgian|belgique|belgien?|bel", "bgb|bgtb|olo"),
+    "AT": _Country("Austria", "EUR", "austrian|oe?sterreich|aut", "ragb|ratb"),
+    "PT": _Country("Portugal", "EUR", "portuguese|prt", "pgb|portb"),
+    "IE": _Country("Ireland", "EUR", "irish|irland|irl"),
+    "FI": _Country("Finland", "EUR", "finnish|finnland", "rfgb|rftb"),
+    "GR": _Country("Greece", "EUR", "greek|hellenic|griechenland|grc", "ggb"),
+    "LU": _Country("Luxembourg", "EUR", "luxemburg"),
+    "SK": _Country("Slovakia", "EUR", "slovak", "slovgb"),
+    "SI": _Country("Slovenia", "EUR", "slovenian", "slorep"),
+    "EU": _Country("European Union", "EUR", "^eu(?= \\d)"),
+    "CH": _Country("Switzerland", "CHF", "swiss|schweiz\\w*|suisse|eidg\\w*|che"),
+    "JP": _Country("Japan", "JPY", "japanese|jpn", "jgbi?|jtdb"),
+    "IN": _Country("India", "INR", "indian", "goi|igb|g-?sec|gs(?= ?20\\d\\d)"),
+    "AU": _Country("Australia", "AUD", "australian", "acgb"),
+    "NZ": _Country("New Zealand", "NZD", "nzl", "nzgb"),
+    "SE": _Country("Sweden", "SEK", "swedish|sverige|schweden|swe", "sgb"),
+    "DK": _Country("Denmark", "DKK", "danish|danmark|danemark|dnk", "dgb"),
+    "NO": _Country("Norway", "NOK", "norwegian|norge|norwegen", "ngb"),
+    "PL": _Country("Poland", "PLN", "polish|polska|polen", "polgb"),
+    "CZ": _Country("Czechia", "CZK", "czech", "czgb"),
+    "HU": _Country("Hungary", "HUF", "hungarian|ungarn", "hgb"),
+    "RO": _Country("Romania", "RON", "romanian|rumanien", "romgb"),
+    "RU": _Country("Russia", "RUB", "russian", "ofz|офз"),
+    "TR": _Country("Turkey", "TRY", "turkish|turkiye", "turkgb"),
+    "ZA": _Country("South Africa", "ZAR", "zaf", "sagb"),
+    "BR": _Country("Brazil", "BRL", "brasil", "ltn|ntn-?[bf]"),
+    "MX": _Country("Mexico", "MXN", "mexican", "mbono|cetes|udibonos?"),
+    "CN": _Country("China", "CNY", "chinese|chn"),
+    "KR": _Country("Korea", "KRW", "korean", "ktb"),
+    "ID": _Country("Indonesia", "IDR", "indonesian", "indogb"),
 }
 
 _OWN_CONVENTIONS = {
@@ -109,32 +109,30 @@ def _any_of(alternatives: dict[str, str]) -> re.Pattern[str]:
     return re.compile(rf"\b(?:{groups})(?![^\W\d])")
 
 
-_NAMES = _any_of({code: f"{each.name.lower()}|{each.aliases}" for code, each in COUNTRIES.items()})
+_NAMES = _any_of({code: f"{each.name.lower()}|{each.aliases}" for code, each in _COUNTRIES.items()})
 # One vendor's tickers are a country's code and GV.
 _BONDS = _any_of(
-    {code: f"{code.lower()}gv|{each.bonds}".rstrip("|") for code, each in COUNTRIES.items()}
+    {code: f"{code.lower()}gv|{each.bonds}".rstrip("|") for code, each in _COUNTRIES.items()}
 )
 
 
 @lru_cache(maxsize=4096)
-def country_in(text: str) -> str:
+def _country_in(text: str) -> str:
     """The code of the country that a text names, or else whose bonds it names. Empty if none."""
     match = _NAMES.search(fold(text)) or _BONDS.search(fold(text))
     return (match.lastgroup or "") if match else ""
 
 
-def without_countries(text: str) -> str:
-    return _BONDS.sub(" ", _NAMES.sub(" ", fold(text)))
-
-
-def convention_of(country: str, currency: str) -> str | None:
+def _convention_of(country: str, currency: str) -> str | None:
     """That of a country's bonds in its own currency. Either may be empty, if it is not known."""
     if not country:
-        country = next((code for code, each in COUNTRIES.items() if each.currency == currency), "")
-    if country not in COUNTRIES or currency not in ("", COUNTRIES[country].currency):
+        country = next((code for code, each in _COUNTRIES.items() if each.currency == currency), "")
+    if country not in _COUNTRIES or currency not in ("", _COUNTRIES[country].currency):
         return None
-    return _OWN_CONVENTIONS.get(country, "euro" if COUNTRIES[country].currency == "EUR" else None)
+    return _OWN_CONVENTIONS.get(country, "euro" if _COUNTRIES[country].currency == "EUR" else None)
 
+
+# The issuers of a table.
 
 _SOURCES = {"fedinvest": "US", "wsj": "US", "crsp": "US", "tradeweb": "GB"}
 _ISIN = re.compile(r"\b([a-z]{2})((?=[a-z]{0,5}\d)[a-z0-9]{9})\d\b")
@@ -153,24 +151,24 @@ _ORDINARY_WORDS = re.compile(
     r"|rate|index|linked|inflation|indexed|protected|tips?|strips?|ser|series|of|the|and|de|n/b"
     r"|t(?=-)|years?|months?|weeks?)\b"
 )
-_MANY_NAMES = 5
+_MANY_NAMES = 5  # more first words than one issuer has kinds of bond
 _MOST_LISTED = 30
 
 
 def _stem(text: str) -> str:
     """What a name says before its first figure, beyond a country and the ordinary words."""
     words = re.split(r"\d", fold(text).lstrip("0123456789.,%/ "))[0]
-    rest = _ORDINARY_WORDS.sub(" ", without_countries(words))
+    rest = _ORDINARY_WORDS.sub(" ", _BONDS.sub(" ", _NAMES.sub(" ", words)))
     return " ".join(re.findall(r"\w+", rest))
 
 
 def _as_country(text: str) -> str:
-    return text.upper() if text.upper() in COUNTRIES else country_in(text)
+    return text.upper() if text.upper() in _COUNTRIES else _country_in(text)
 
 
 def _is_isin(match: re.Match[str]) -> bool:
     """Tickers and vendors' codes can have the same shape."""
-    if match[1].upper() in (*COUNTRIES, "XS"):
+    if match[1].upper() in (*_COUNTRIES, "XS"):
         return True
     # Luhn's check, on the digits that result from A = 10, B = 11 and so on.
     digits = [int(digit) for each in match[0] for digit in str(int(each, 36))][::-1]
@@ -189,14 +187,14 @@ def _identify(row: dict[str, str]) -> dict[str, str]:
         found = _CUSIP.search(fold(row["id"] or row["name"]))
         cusip = found[0] if found else ""
     names = (row[role] for role in ("name", "ticker", "id", "kind"))
-    named = _as_country(row["issuer"]) or next(filter(None, map(country_in, names)), "")
+    named = _as_country(row["issuer"]) or next(filter(None, map(_country_in, names)), "")
     stated = _as_country(row["country"]) or row["country"]
     sovereign = _SOVEREIGN_CUSIPS.get(cusip[:3], "")
     # Any country's international bonds have these prefixes.
     home = "" if prefix in ("XS", "US") else prefix
     country = home or sovereign or stated or named or prefix
 
-    body = "" if row["issuer"].upper() in COUNTRIES else _stem(row["issuer"])
+    body = "" if row["issuer"].upper() in _COUNTRIES else _stem(row["issuer"])
     if not row["issuer"] and _NOT_SOVEREIGN.search(fold(row["name"])):
         body = _stem(row["name"])
     return {"country": country, "body": body, "cusip": cusip[:6]}
@@ -246,14 +244,14 @@ def _listing(issuers: pd.DataFrame) -> str:
     counts = issuers["label"].value_counts()
     entries = []
     for label, count in counts.head(_MOST_LISTED).items():
-        name = f"{COUNTRIES[label].name}, " if label in COUNTRIES else ""
+        name = f"{_COUNTRIES[label].name}, " if label in _COUNTRIES else ""
         entries.append(f"{label!r} ({name}{count} {'row' if count == 1 else 'rows'})")
     return ", ".join(entries) + (" and more" if len(counts) > _MOST_LISTED else "")
 
 
 def _rows_of(name: str, sheet: Sheet, issuers: pd.DataFrame) -> pd.Series:
     """By the first reading of `name` that fits any row, from the narrowest."""
-    stem = _stem(name) if name.upper() not in COUNTRIES else ""
+    stem = _stem(name) if name.upper() not in _COUNTRIES else ""
     in_country = (issuers["country"] == (_as_country(name) or None)) & (not stem)
     words = re.compile(rf"(?<!\w){re.escape(fold(name))}(?!\w)")
     readings = (
@@ -262,7 +260,7 @@ def _rows_of(name: str, sheet: Sheet, issuers: pd.DataFrame) -> pd.Series:
         in_country,
         issuers["currency"] == name.upper(),
         sheet.where("text", words.search),
-        issuers["country"].isin([c for c, each in COUNTRIES.items() if each.currency == name]),
+        issuers["country"].isin([c for c, each in _COUNTRIES.items() if each.currency == name]),
     )
     for rows in readings:
         if rows.any():
@@ -293,10 +291,10 @@ def refuse_mixing(sheet: Sheet, issuers: pd.DataFrame, name: str) -> None:
                 f"is one issuer's: choose it, as with issuer={example!r}."
             )
     if not issuers["choice"].any() and "issuer" not in sheet:
-        _doubt_names(sheet, name)
+        _warn_of_unknown_names(sheet, name)
 
 
-def _doubt_names(sheet: Sheet, name: str) -> None:
+def _warn_of_unknown_names(sheet: Sheet, name: str) -> None:
     """Unknown names may be issuers, or one issuer's kinds of bond."""
     stems = Counter(_stem(each).partition(" ")[0] for each in set(sheet.texts("name")) if each)
     words = {stem: count for stem, count in stems.items() if len(stem) > 2}
@@ -316,7 +314,7 @@ def find_convention(sheet: Sheet, issuers: pd.DataFrame, name: str) -> str | Non
     if len(stated) == 1:
         return stated.pop()
     markets = set(zip(issuers["country"], issuers["currency"]))
-    conventions = {convention_of(*market) for market in markets}
+    conventions = {_convention_of(*market) for market in markets}
     if len(conventions) == 1 and None not in conventions:
         return conventions.pop()
     if markets != {("", "")}:

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._book import doubt_price_unit
+from .._book import find_price_unit_fault
 from . import values
-from .roles import sense_of
+from .roles import meanings_of
 from .sheet import Sheet
 
-_FEWEST_TELLING = 12  # distinct fractions, to tell 32nds from decimals
+_FEWEST_TELLING = 12  # distinct fractions; so many decimals all stay under .32 once in a million
 
 
-class Prices(NamedTuple):
+class _Prices(NamedTuple):
     """`sides` are the columns of X: bids and asks."""
 
     price: pd.Series
@@ -24,7 +24,7 @@ class Prices(NamedTuple):
 
 def _read(sheet: Sheet, role: str) -> pd.Series:
     """A price of 0 is no quote."""
-    has_size = "size" in sense_of(sheet.header(role)).meanings
+    has_size = "size" in meanings_of(sheet.header(role))
 
     def read(text: str) -> float:
         if has_size and not values.is_blank(text):  # 99.08/500(10)
@@ -69,14 +69,14 @@ def settles_same_day(sheet: Sheet) -> pd.Series:
     return ~has_close.groupby(sheet.texts("quote_date")).transform("any")
 
 
-def _fedinvest_prices(sheet: Sheet, same_day: pd.Series) -> Prices:
+def _fedinvest_prices(sheet: Sheet, same_day: pd.Series) -> _Prices:
     """Its buy and sell settle a day before its end-of-day price, so they are no spread for it."""
     bid = _read(sheet, "bid")
     ask = _read(sheet, "ask")
     price = _read(sheet, "price").mask(same_day, (bid + ask) / 2)
     prefix = "" if same_day.all() else "same_day_"
     sides = {prefix + role: side for role, side in (("bid", bid), ("ask", ask)) if role in sheet}
-    return Prices(price, sides, "clean")
+    return _Prices(price, sides, "clean")
 
 
 def _sides(sheet: Sheet, prefix: str, years: pd.Series) -> dict[str, pd.Series]:
@@ -86,12 +86,12 @@ def _sides(sheet: Sheet, prefix: str, years: pd.Series) -> dict[str, pd.Series]:
     sides = {role: _read(sheet, prefix + role) for role in roles}
     # "Buy" and "sell" may be the dealer's or the customer's.
     is_reversed = len(sides) == 2 and (sides["bid"] - sides["ask"]).median() > 0
-    if is_reversed and "sell" in sense_of(sheet.header("bid")).meanings:
+    if is_reversed and "sell" in meanings_of(sheet.header("bid")):
         return {"bid": sides["ask"], "ask": sides["bid"]}
     return sides
 
 
-def read_prices(sheet: Sheet, years: pd.Series, same_day: pd.Series) -> Prices:
+def read_prices(sheet: Sheet, years: pd.Series, same_day: pd.Series) -> _Prices:
     """The first that the table has of a clean price, its bid and ask, and the same two dirty."""
     if sheet.source == "fedinvest":
         return _fedinvest_prices(sheet, same_day)
@@ -104,8 +104,8 @@ def read_prices(sheet: Sheet, years: pd.Series, same_day: pd.Series) -> Prices:
         if price.isna().all() and quoted:
             price = pd.concat(quoted, axis=1).mean(axis=1, skipna=False)
         if price.notna().any():
-            return Prices(price, sides, _stated_quote(sheet) or quote)
-    return Prices(price, {}, "clean")
+            return _Prices(price, sides, _stated_quote(sheet) or quote)
+    return _Prices(price, {}, "clean")
 
 
 def _stated_quote(sheet: Sheet) -> str | None:
@@ -120,8 +120,12 @@ def _stated_quote(sheet: Sheet) -> str | None:
 def check_unit(sheet: Sheet, price: pd.Series, coupon: pd.Series, years: pd.Series) -> None:
     """A few odd prices are left to the fit, which names them or rejects them."""
     sheet.refuse(price < 0, "the price is negative. Give prices per 100, not yields.")
-    payments = 100 + coupon * years
-    doubt = doubt_price_unit(*(each.to_numpy() for each in (price, coupon, years, payments)))
-    if doubt is not None and doubt.certain:
-        rows = pd.Series(doubt.rows, price.index)
-        sheet.refuse(rows, f"the quotes look like {doubt.unit}. {doubt.remedy}")
+    fault = find_price_unit_fault(
+        price.to_numpy(),
+        coupon=coupon.to_numpy(),
+        years=years.to_numpy(),
+        payments=(100 + coupon * years).to_numpy(),
+        they_look="the quotes look",
+    )
+    if fault is not None and fault.certain:
+        sheet.refuse(pd.Series(fault.rows, price.index), f"{fault.cause}. {fault.remedy}")

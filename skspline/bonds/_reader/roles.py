@@ -1,6 +1,7 @@
-"""The words of column headers, in several languages, and what each means.
+"""Which column of a quote table is which, by the words in its header and the kind of its cells.
 
-Which column is which, by the words in its header and the kind of its cells.
+Words of several languages map to a few meanings, and a role asks for meanings. So a new language
+adds words, and no rule.
 """
 
 import re
@@ -115,7 +116,7 @@ _UNSPACED_WORDS = re.compile(
 )
 
 
-class Sense(NamedTuple):
+class _Header(NamedTuple):
     """What a header says."""
 
     meanings: frozenset[str]
@@ -146,7 +147,7 @@ def _is_phrase(words: list[str]) -> bool:
     return len(words[-1]) > 1 and "".join(words) in _MEANINGS
 
 
-def _read_words(words: list[str]) -> Sense:
+def _read_words(words: list[str]) -> _Header:
     meanings: frozenset[str] = frozenset()
     n_unknown = 0
     while words:
@@ -161,19 +162,25 @@ def _read_words(words: list[str]) -> Sense:
         else:
             meanings |= found
         words = words[length:]
-    return Sense(meanings, n_unknown)
+    return _Header(meanings, n_unknown)
 
 
 @lru_cache(maxsize=4096)
-def sense_of(header: str) -> Sense:
+def _read_header(header: str) -> _Header:
     meanings = _read_words(_words(header)).meanings
     outside = _read_words(_words(re.sub(r"\(.*?\)|\[.*?\]", " ", header)))
     if "accrued" in meanings and meanings & {"price", "quote", "bid", "ask", "dirty", "clean"}:
         is_clean = bool(meanings & {"without", "clean"})
         meanings -= {"accrued", "interest", "without"}
         meanings |= {"clean" if is_clean else "dirty"}
-    return Sense(meanings, outside.n_unknown)
+    return _Header(meanings, outside.n_unknown)
 
+
+def meanings_of(header: str) -> frozenset[str]:
+    return _read_header(header).meanings
+
+
+# From meanings to roles.
 
 _LEAST_SHARE = 1 / 3  # of a column's cells, which must be of the kind that its role needs
 
@@ -269,7 +276,7 @@ DATES = ("quote_date", "settlement", "maturity", "issue", "first_coupon")
 DECISIVE = ("maturity", "years", "settlement", "coupon", *PRICES)
 
 
-class Match(NamedTuple):
+class FoundColumns(NamedTuple):
     """The columns of a header."""
 
     positions: dict[str, int]
@@ -277,23 +284,23 @@ class Match(NamedTuple):
     misfits: dict[str, int]  # columns with a role's header, whose cells are of another kind
 
 
-def _rank(role: _Role, sense: Sense) -> tuple[int, int, int] | None:
+def _rank(role: _Role, header: _Header) -> tuple[int, int, int] | None:
     """Lower is likelier. None if the header does not suit the role."""
-    meanings = sense.meanings
+    meanings = header.meanings
     if "price" in meanings and meanings & {"bid", "ask"}:  # "Bid price/Quantity"
         meanings -= {"size"}
     ranks = []
     for order, pattern in enumerate(role.patterns.split(", ")):
         needed = set(pattern.rstrip("!").split("+"))
         spare = meanings - needed
-        too_vague = pattern.endswith("!") and sense.n_unknown > 0
+        too_vague = pattern.endswith("!") and header.n_unknown > 0
         if needed <= meanings and spare <= set(role.allowed.split()) and not too_vague:
-            ranks.append((sense.n_unknown, len(spare - {"security"}), order))
+            ranks.append((header.n_unknown, len(spare - {"security"}), order))
     return min(ranks, default=None)
 
 
 def suits(header: str, role: str) -> bool:
-    return _rank(_ROLES[role], sense_of(header)) is not None
+    return _rank(_ROLES[role], _read_header(header)) is not None
 
 
 def _mostly(holds: Callable[[str], bool], sample: list[str]) -> bool:
@@ -306,15 +313,15 @@ def holds_prices(sample: list[str]) -> bool:
 
 def match_columns(
     header: list[str], sample: Callable[[int], list[str]], named: Mapping[str, int | None]
-) -> Match:
+) -> FoundColumns:
     """`sample` gives some of a column's cells that are not blank. `named` is the user's choice."""
-    match = Match({role: at for role, at in named.items() if at is not None}, {}, {})
+    match = FoundColumns({role: at for role, at in named.items() if at is not None}, {}, {})
     for name, role in _ROLES.items():
         if name in named or _is_replaced(name, match.positions, named):
             continue
         ranks = {}
         for at, text in enumerate(header):
-            rank = _rank(role, sense_of(text))
+            rank = _rank(role, _read_header(text))
             if rank is None or at in match.positions.values():
                 continue
             if _mostly(role.holds, sample(at)):
@@ -342,12 +349,12 @@ def _is_replaced(role: str, found: Mapping[str, int], named: Mapping[str, int | 
 
 
 def _prefer_plain_quotes(
-    match: Match, header: list[str], sample: Callable[[int], list[str]]
+    match: FoundColumns, header: list[str], sample: Callable[[int], list[str]]
 ) -> None:
     """A bid and an ask come before a price that is qualified, as "Third-party price" is."""
     found = match.positions
     if {"price", "bid", "ask"} <= found.keys():
-        is_qualified = sense_of(header[found["price"]]).n_unknown > 0
+        is_qualified = _read_header(header[found["price"]]).n_unknown > 0
         if is_qualified and sample(found["bid"]) and sample(found["ask"]):
             del found["price"]
             match.ties.pop("price", None)

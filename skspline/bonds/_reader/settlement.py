@@ -13,7 +13,7 @@ from ..._warnings import InputWarning, warn
 from .._conventions import CONVENTIONS, Convention
 from . import values
 from .issuers import LAGS
-from .roles import sense_of
+from .roles import meanings_of
 from .sheet import Sheet
 
 _LONGEST_LAG = 30  # business days
@@ -38,7 +38,7 @@ def _date_above(sheet: Sheet, role: str, dayfirst: bool) -> pd.Timestamp | None:
     for row in [*sheet.layout.title.values(), sheet.layout.header[:2]]:
         label, text, rest = values.split_at_date(" ".join(row))
         stands_alone = row in sheet.layout.title.values() and not (label + rest).strip()
-        meanings = frozenset({"date"}) if stands_alone else sense_of(label).meanings
+        meanings = frozenset({"date"}) if stands_alone else meanings_of(label)
         if "settlement" in meanings:
             labelled = "quote_date" if "price" in meanings else "settlement"
         elif meanings & _OF_QUOTES and not meanings & {"maturity", "issue", "other"}:

@@ -1,6 +1,7 @@
-"""Where the table lies among a file's rows: its title, header, sections and dated columns.
+"""A quote table among a file's rows, as text under the names of its columns' roles.
 
-A quote table as text under the names of its columns' roles, and its cells as values.
+Each of the first rows is tried as the header, and the first that gives a maturity and a price is
+the `Layout`. The `Sheet` keeps each quote's line, so that any later error can name it.
 """
 
 import re
@@ -16,11 +17,20 @@ import pandas as pd
 from ..._checks import name_rows
 from ..._time.parsing.dates import day_comes_first, parse_date, to_days
 from . import values
-from .roles import DATES, DECISIVE, PRICES, Match, holds_prices, match_columns, sense_of, suits
+from .roles import (
+    DATES,
+    DECISIVE,
+    PRICES,
+    FoundColumns,
+    holds_prices,
+    match_columns,
+    meanings_of,
+    suits,
+)
 
-Rows = dict[int, list[str]]
+_Rows = dict[int, list[str]]
 
-_LAST_HEADER_ROW = 50
+_LAST_HEADER_ROW = 50  # far below any title; each try costs a pass over the table
 _SAMPLE_SIZE = 40
 _FEDINVEST = ("id", "kind", "coupon", "maturity", "call", "ask", "bid", "price")
 
@@ -29,10 +39,10 @@ _FEDINVEST = ("id", "kind", "coupon", "maturity", "call", "ask", "bid", "price")
 class Layout:
     """A header, with the rows above and below it by line number."""
 
-    title: Rows
+    title: _Rows
     header: list[str]
-    body: Rows
-    match: Match
+    body: _Rows
+    match: FoundColumns
     dated: dict[int, str]  # the date of each price column of a wide table
 
     @property
@@ -69,13 +79,13 @@ class Layout:
             if (at := self.match.misfits.get(role)) is not None:
                 cell = _sample(self.body, at)[0]
                 parts.append(f"{self.header[at]!r} holds {cell!r}, which can't be a {role}.")
-        if "price" in missing and any("yield" in sense_of(text).meanings for text in unused):
+        if "price" in missing and any("yield" in meanings_of(text) for text in unused):
             parts.append("Yields are not prices: give those to a curve with quote='ytm'.")
         parts.append(f"Name a column with columns={{{missing[0]!r}: 'its header or position'}}.")
         return " ".join(parts)
 
 
-def _sample(body: Rows, at: int) -> list[str]:
+def _sample(body: _Rows, at: int) -> list[str]:
     """Some of a column's cells, from all over it, that are neither blank nor a line's only one."""
     cells = dict.fromkeys(row[at] for row in body.values() if at < len(row) and _is_wide(row))
     spread = list(cells)[:: len(cells) // _SAMPLE_SIZE + 1]
@@ -112,7 +122,7 @@ def _locate(columns: Mapping[str, Any], header: list[str]) -> dict[str, int | No
     return positions
 
 
-def _lay_out(title: Rows, header: list[str], body: Rows, columns: Mapping[str, Any]) -> Layout:
+def _lay_out(title: _Rows, header: list[str], body: _Rows, columns: Mapping[str, Any]) -> Layout:
     sample = cache(lambda at: _sample(body, at))
     match = match_columns(header, sample, _locate(columns, header))
     dated = {}
@@ -153,7 +163,7 @@ def _is_data(row: list[str]) -> bool:
     )
 
 
-def _candidates(rows: Rows, columns: Mapping[str, Any]) -> Iterator[Layout]:
+def _candidates(rows: _Rows, columns: Mapping[str, Any]) -> Iterator[Layout]:
     """Each reading of the first rows as a header, from the top down."""
     lines = list(rows)
     positions = [at for at in columns.values() if at is not None]
@@ -169,7 +179,7 @@ def _candidates(rows: Rows, columns: Mapping[str, Any]) -> Iterator[Layout]:
             header = [""] * first + list(_FEDINVEST)
             found |= {role: at for role, at in _locate(columns, header).items() if at is not None}
             body = {key: rows[key] for key in lines if key >= line or _is_data(rows[key])}
-            yield Layout(title, header, body, Match(found, {}, {}), {})
+            yield Layout(title, header, body, FoundColumns(found, {}, {}), {})
         elif _is_data(row):
             if by_position:
                 body = {key: rows[key] for key in lines[count:]}
@@ -186,7 +196,7 @@ def _candidates(rows: Rows, columns: Mapping[str, Any]) -> Iterator[Layout]:
             yield _lay_out(title, row, body, columns)
 
 
-def find_layout(rows: Rows, columns: Mapping[str, Any], name: str) -> Layout:
+def find_layout(rows: _Rows, columns: Mapping[str, Any], name: str) -> Layout:
     """The first header that has all that is needed. Otherwise refuse, with the nearest miss."""
     if not rows:
         raise ValueError(f"No header was found in {name}, which is empty.")
@@ -200,7 +210,7 @@ def find_layout(rows: Rows, columns: Mapping[str, Any], name: str) -> Layout:
     if nearest is None or not nearest.match.positions:
         if nearest is None:
             first = next(filter(_is_wide, rows.values()), [])
-            nearest = Layout({}, first, {}, Match({}, {}, {}), {})
+            nearest = Layout({}, first, {}, FoundColumns({}, {}, {}), {})
         raise ValueError(
             f"No header was found in {name}. {nearest.refusal(['maturity', 'coupon', 'price'])} "
             "Columns must be separated by commas, semicolons, tabs, bars or spaces, and a file "
@@ -234,7 +244,9 @@ def _checked(layout: Layout) -> Layout:
     return replace(layout, body=body)
 
 
-_LONGEST_HEADING = 6  # words
+# The cells by role.
+
+_LONGEST_HEADING = 6  # words; a longer line is a note
 _CRSP_TYPES = {"4": "bill", "11": "inflation-linked", "12": "inflation-linked"}
 
 
@@ -365,7 +377,7 @@ def _descriptions(grid: pd.DataFrame, layout: Layout, source: str) -> pd.Series:
     parts = [_headings(layout)]
     for at, header in enumerate(layout.header):
         cells = grid[at]
-        is_place = "country" in sense_of(header).meanings or header.lower() == "state"
+        is_place = "country" in meanings_of(header) or header.lower() == "state"
         if at in figures or at in layout.dated or is_place:
             continue
         distinct = [text for text in cells.unique() if not values.is_blank(text)]

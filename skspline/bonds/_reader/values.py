@@ -49,7 +49,7 @@ _SPACED_DATE = re.compile(r"\d\d? \d\d? \d\d(\d\d)?")
 _DAY_NUMBER = re.compile(r"([2-9]|1[01])\d{4}(\.\d+)?")  # a spreadsheet's, from 1954 to 2228
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
 
-PER_YEAR = {"y": 1.0, "m": 12.0, "w": 365 / 7, "d": 365.0}
+_PER_YEAR = {"y": 1.0, "m": 12.0, "w": 365 / 7, "d": 365.0}
 _TENOR = re.compile(r"(.*\d)[ -]?(y|yrs?|years?|m|mos?|months?|w|wks?|weeks?|d|days?)", re.I)
 _FREQUENCIES = {
     0: "z|zero.*|atmaturity|none|discount",
@@ -165,8 +165,8 @@ def date_text(text: str) -> str:
 def years(text: str, unit: str = "y") -> float:
     """A length of time such as 2.5, "6M" or "10 years". A bare number is in `unit`."""
     if match := _TENOR.fullmatch(text):
-        return number(match[1]) / PER_YEAR[match[2][0].lower()]
-    return number(text) / PER_YEAR[unit]
+        return number(match[1]) / _PER_YEAR[match[2][0].lower()]
+    return number(text) / _PER_YEAR[unit]
 
 
 def frequency(text: str) -> float:
