@@ -122,10 +122,10 @@ _LARGE_ZONES = [
 
 def join_stamps(stamps: list[Any]) -> pd.DatetimeIndex:
     """Dates and datetimes of any class, whose offsets from UTC may differ."""
-    zones = {str(getattr(stamp, "tzinfo", None)) for stamp in stamps}
+    zones = {str(getattr(stamp, "tzinfo", None) or "") for stamp in stamps}
     if len(zones) == 1:
         return _as_index(stamps)
-    if str(None) in zones:
+    if "" in zones:
         raise ValueError("some have a time zone and some have none")
     local = _as_index([stamp.replace(tzinfo=None) for stamp in stamps])
     return in_their_zone(local, pd.TimedeltaIndex([stamp.utcoffset() for stamp in stamps]))

@@ -38,8 +38,6 @@ def _dates_and_yields(frame: pd.DataFrame, by: str | None) -> tuple[pd.Index, pd
 
 
 def _read_days(dates: pd.Index) -> pd.DatetimeIndex:
-    if isinstance(dates, pd.PeriodIndex):
-        dates = dates.to_timestamp()
     days = pd.DatetimeIndex(to_days(dates, "X's date column"))
     if days.hasnans:
         raise ValueError(f"The date is missing (rows {name_rows(days.isna())}).")

@@ -132,3 +132,13 @@ def test_each_maturity_has_its_local_day():
     X = pd.DataFrame({"settlement": "2025-01-15", "maturity": maturity, "coupon": 0.0})
     days = cash_flows(X)["date"]
     assert list(days) == list(pd.to_datetime(["2030-02-15", "2030-08-15", "2031-02-15"]))
+
+
+@pytest.mark.parametrize(
+    "maturity",
+    ["Feb 15 10:30 2030", "15 Feb 10 PM 2030", "15FEB30:10:30:00", pd.Period("2030-02-15")],
+)
+@pytest.mark.parametrize("dtype", [None, object])
+def test_other_ways_to_give_a_day(maturity, dtype):
+    X = pd.DataFrame({"settlement": "2025-01-15", "maturity": pd.Series([maturity], dtype=dtype)})
+    assert cash_flows(X.assign(coupon=0.0))["date"].item() == pd.Timestamp("2030-02-15")

@@ -22,13 +22,21 @@ from ..._typing import Index
 from ..._warnings import InputWarning, warn
 from ..calendars.detection import detect_calendar
 from ..grids import find_grid, snap, sorted_distinct
-from ..wall_time import dates_from_months, day_of_month, in_their_zone, join_stamps, year_and_month
+from ..wall_time import (
+    dates_from_months,
+    day_of_month,
+    in_their_zone,
+    join_stamps,
+    period_starts,
+    year_and_month,
+)
 
 _TIME = r"(?:[ T:](?P<time>.*))?"
 _THREE_NUMBERS = r"(?P<%s>\d\d?)([/.\- ])\s*(?P<%s>\d\d?)\2\s*(?P<year>\d{4}|\d\d?)" + _TIME
 _DAY_FIRST = re.compile(_THREE_NUMBERS % ("day", "month"))
 _MONTH_FIRST = re.compile(_THREE_NUMBERS % ("month", "day"))
-_THEN_YEAR = r"[ \-/.,]*'?(?P<year>\d{4}|\d\d)"
+# In "Jan 15 10:30 1995", the 10 is no year.
+_THEN_YEAR = r"[ \-/.,]*'?(?P<year>\d{4}|\d\d(?!(?::| [AP]M).* \d{4}$))"
 # Each names a `year`, a `month` and a `day`. A new spelling of dates is one more row.
 _SPELLINGS = [
     re.compile(spelling + _TIME)
@@ -67,7 +75,7 @@ def read_dates(
     """
     texts = [each for each in values if isinstance(each, str)]
     if len(texts) < len(values):
-        if any(isinstance(each, int | float) for each in values):
+        if any(issubclass(kind, int | float) for kind in set(map(type, values))):
             raise ValueError("it has plain numbers among them")
         parsed = iter(read_dates(texts, name, dayfirst=dayfirst, near=near)[0] if texts else ())
         stamps = [next(parsed) if isinstance(each, str) else each for each in values]
@@ -97,7 +105,7 @@ def is_date(text: str) -> bool:
     if _LETTER_AND_NUMBER.fullmatch(text):
         return False
     match = _match(text, dayfirst=False)
-    if _ISO_AND_TIME.fullmatch(text) or _has_short_year(text) or match and match["month"].isdigit():
+    if _ISO_AND_TIME.fullmatch(text) or match and (match["month"].isdigit() or _is_short(match)):
         return True
     try:
         parse_date(text, dayfirst=False)
@@ -141,26 +149,33 @@ def to_days(
     A two-digit year lies `after` its row's settlement, or `before` its row's maturity, if one is
     given. Payments may be long past, so they stay `together` and only the last lies after it.
     """
+    if isinstance(values.dtype, pd.PeriodDtype):
+        values = period_starts(pd.PeriodIndex(values))
+    if isinstance(values.dtype, pd.DatetimeTZDtype):
+        values = pd.DatetimeIndex(values).tz_localize(None)
     if isinstance(values.dtype, np.dtype) and values.dtype.kind == "M":
         return values.to_numpy().astype("M8[D]")
     rows, distinct = pd.factorize(values)
-    local = [_without_zone(each) for each in np.asarray(distinct, dtype=object)]
-    given = [at for at, each in enumerate(local) if not isinstance(each, str) or each]
+    local = np.frompyfunc(_local_date, 1, 1)(np.asarray(distinct, dtype=object))
     if dayfirst is None:
-        texts = (each for each in local if isinstance(each, str))
+        texts = [each for each in local if isinstance(each, str)]
         dayfirst = day_comes_first(texts, name, "Convert them with pandas.to_datetime.")
     is_placed = after is not None or before is not None
-    near = _LATEST_YEAR if is_placed and not together else None
-    days = np.full(len(local) + 1, "NaT", "M8[D]")  # a missing value has the row -1
+    near = _LATEST_YEAR if is_placed and not together else None  # any century will do for now
+    is_given = pd.notna(local)
     with refusing_as_dates(name):
-        dates, _ = read_dates([local[at] for at in given], name, dayfirst=dayfirst, near=near)
-    days[given] = dates.tz_localize(None).to_numpy().astype("M8[D]")
+        dates, _ = read_dates(local[is_given].tolist(), name, dayfirst=dayfirst, near=near)
+    days = np.full(len(local) + 1, "NaT", "M8[D]")  # a missing value has the row -1
+    days[:-1][is_given] = dates.tz_localize(None).to_numpy()
     days = days[rows]
-    if not is_placed or not any(is_short := [*map(_has_short_year, local), False]):
+    if not is_placed:
+        return days
+    is_short = [isinstance(each, str) and _is_short(_match(each, dayfirst)) for each in local]
+    if not any(is_short):
         return days
 
     limit = np.asarray(before if after is None else after, "M8[D]")
-    moves = np.array(is_short)[rows] & ~np.isnat(limit)
+    moves = np.append(is_short, False)[rows] & ~np.isnat(limit)
     latest = year_and_month(np.broadcast_to(limit, days.shape)[moves])[0]
     latest += 0 if after is None else _LONGEST_TERM
     year, month = year_and_month(days[moves])
@@ -170,10 +185,13 @@ def to_days(
     return days
 
 
-def _without_zone(value: Any) -> Any:
-    """Only the local day will be used, so even a zone such as EST does no harm."""
+def _local_date(value: Any) -> Any:
+    """None for a blank. Only the local day will be used, so even a zone such as EST is dropped."""
     if isinstance(value, str):
-        return _ZONE_AT_THE_END.sub("", value.strip()) if ":" in value else value.strip()
+        text = value.strip()
+        return _ZONE_AT_THE_END.sub("", text) if ":" in text else text or None
+    if isinstance(value, pd.Period):
+        return value.start_time
     return value.replace(tzinfo=None) if getattr(value, "tzinfo", None) else value
 
 
@@ -206,8 +224,7 @@ def _together(short: Index) -> Index:
     return years + (_LATEST_YEAR - years.max()) // 100 * 100
 
 
-def _has_short_year(value: Any) -> bool:
-    match = _match(value, dayfirst=False) if isinstance(value, str) else None
+def _is_short(match: re.Match[str] | None) -> bool:
     return match is not None and len(match["year"]) <= 2
 
 
@@ -326,6 +343,8 @@ def _match(text: str, dayfirst: bool) -> re.Match[str] | None:
 def _as_iso(texts: list[str], dayfirst: bool, near: int | None) -> list[str]:
     """Those that have a known spelling are rewritten, and the others left as they are."""
     found = {row: match for row, text in enumerate(texts) if (match := _match(text, dayfirst))}
+    if not found:
+        return texts
     years = full_years(np.array([int(match["year"]) for match in found.values()]), near)
     texts = list(texts)
     for (row, match), year in zip(found.items(), years.tolist()):
