@@ -8,7 +8,7 @@ import numpy as np
 from .._solver.kalman.chandrasekhar import diffuse_gains, innovation_sums
 from .._solver.kalman.filter_kernel import Belief, System
 from .._solver.kalman.recursions import Filtered, compile_filter, run_filter
-from .._solver.optimize.batched_bfgs import descend_abreast
+from .._solver.optimize.batched_bfgs import batched_bfgs
 from .._solver.optimize.optimiser import Optimum, Outcome, minimise_from, value_at
 from .._typing import Array, Index, Mask
 from . import _starts
@@ -218,7 +218,7 @@ class LikelihoodSearch:
             moving[:, 0] = False
         if self._gains is None:
             return np.array([self._climb(*each) for each in zip(points, moving)])
-        return descend_abreast(self._quick_profiles, points, moving, self._max_iterations)
+        return batched_bfgs(self._quick_profiles, points, moving, self._max_iterations)
 
     def _arma_parts(self, ar_key: str, ma_key: str) -> Iterator[tuple[Polynomial, Polynomial]]:
         """Each component's free AR and MA polynomials, if it has either."""

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from skspline import _limits
 from skspline import statespace as ss
 from skspline._solver.kalman import recursions
-from skspline._solver.optimize.batched_bfgs import descend_abreast
+from skspline._solver.optimize.batched_bfgs import batched_bfgs
 from skspline.statespace._likelihood_search import LikelihoodSearch
 from skspline.statespace._structural_model import StructuralModel
 from skspline.statespace._template import Place
@@ -130,12 +130,12 @@ def test_the_memory_guard_counts_what_is_held(rng, monkeypatch, call):
         run(y)
 
 
-def test_descents_abreast_reach_the_minima_of_their_own_basins():
+def test_batched_descents_reach_the_minima_of_their_own_basins():
     def two_valleys(points):
         x, y = points.T
         return np.where(x > 1.2, np.nan, (x**2 - 1) ** 2 + 10 * (y - x**3) ** 2)
 
     starts = np.array([[0.9, 1.5], [-0.6, -1.0], [0.5, 3.0]])
     moving = np.array([[True, True], [True, True], [False, True]])
-    found = descend_abreast(two_valleys, starts, moving)
+    found = batched_bfgs(two_valleys, starts, moving)
     assert_allclose(found, [[1, 1], [-1, -1], [0.5, 0.125]], atol=1e-3)

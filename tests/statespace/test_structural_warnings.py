@@ -34,7 +34,7 @@ def test_a_seasonal_unit_root_names_seasonal_differencing():
         ss.arima(d=0, seasonal_ar=[0], period=4).fit(np.tile([90, -40, 20, -70], 25) + noise())
 
 
-def test_a_root_that_an_ma_root_cancels_is_not_doubted():
+def test_a_root_that_an_ma_root_cancels_gives_no_warning():
     fit = ss.arma([0], [0]).fit(5 + noise())
     assert fit.params["ar"][0] > 0.9999
 
@@ -44,7 +44,7 @@ def test_a_persistent_stationary_series_is_no_unit_root(seed):
     (ss.constant() + ss.arma([0])).fit(lfilter([1], [1, -0.85], noise(seed)))
 
 
-def test_what_is_held_is_not_doubted():
+def test_what_is_held_gives_no_warning():
     (ss.arma([0.999999]) + ss.cycle(500)).fit(wave(10), ["ar", "period"])
 
 
@@ -62,7 +62,7 @@ def test_a_degenerate_period_names_its_bounds(period, bounds, fault):
 
 
 @pytest.mark.parametrize(("period", "bounds"), [(3, None), (40, None), (2.2, (2.1, 12))])
-def test_a_period_that_the_data_show_is_not_doubted(period, bounds):
+def test_a_period_that_the_data_show_gives_no_warning(period, bounds):
     fit = (ss.cycle(10, period_bounds=bounds) + ss.noise()).fit(wave(period))
     assert fit.params["period"] == pytest.approx(period, rel=0.02)
 

@@ -1,6 +1,8 @@
-"""Writing ARMA blocks into stacks of matrices, with the states of `blocks.arma_matrices`.
+"""Blocks of state space models: stationary ARMA processes, seasons, and their sum.
 
-Blocks of state space models: stationary ARMA processes, seasons, and their sum.
+An ARMA(p, q) process has max(p, q + 1) states, of which the first is the process itself. A search
+tries thousands of coefficients, so a kernel writes their blocks, with the stationary covariance
+from a recursion and not from a Lyapunov equation.
 """
 
 from typing import Any

@@ -1,6 +1,4 @@
-"""What the data have said of the diffuse start, delta, and what that means for the state.
-
-The filter's steps for the diffuse start: the augmented filter (Durbin and Koopman, 5.7).
+"""The diffuse start, by the augmented filter (Durbin and Koopman, 5.7).
 
 The initial state is a + A delta, with nothing known of delta. The columns of A are filtered like
 means, so each observation is one row of a regression on delta, which `Equations` keeps in
@@ -26,6 +24,11 @@ from .steps import CANCELLED, PLAIN, ROUNDING, transform, unless_cancelled
 # Below this share of its terms, some thousands of roundings, what a row shows of an unknown
 # direction does not pin it down.
 UNSEEN = 1e-12
+# Of delta's covariance over P. The smoother loses its square, so 1e-16 grows to 1e-11 at worst.
+_LARGEST_RATIO = 300.0
+_LARGEST_VARIANCE = 1e250  # of an equation, which later rows must multiply without overflow
+_ONE_ROUNDING = 2e-16
+_UNDERFLOW = 1e-200  # columns that die away would reach the slow subnormal numbers
 
 
 class Equations(NamedTuple):
@@ -78,7 +81,7 @@ EQUATIONS_TYPE = numba.types.NamedTuple(
 
 
 @plain_step
-def solve_row(X: Any, s: Any, U: Any) -> Any:
+def _solve_row(X: Any, s: Any, U: Any) -> Any:
     """X[s] <- X[s] inv(U)."""
     q = X.shape[1]
     for j in range(q):
@@ -91,7 +94,7 @@ def solve_row(X: Any, s: Any, U: Any) -> Any:
 def _solve_rows(X: Any, U: Any) -> None:
     for t in range(len(X)):
         for s in range(X.shape[1]):
-            solve_row(X[t], s, U[t])
+            _solve_row(X[t], s, U[t])
 
 
 class StartEffect(NamedTuple):
@@ -130,13 +133,6 @@ class StartEffect(NamedTuple):
     @property
     def cov(self) -> Array:
         return self.factor @ self.factor.mT
-
-
-# Of delta's covariance over P. The smoother loses its square, so 1e-16 grows to 1e-11 at worst.
-_LARGEST_RATIO = 300.0
-_LARGEST_VARIANCE = 1e250  # of an equation, which later rows must multiply without overflow
-_ONE_ROUNDING = 2e-16
-_UNDERFLOW = 1e-200  # columns that die away would reach the slow subnormal numbers
 
 
 @plain_step
@@ -304,7 +300,7 @@ def is_well_determined(P: Any, A: Any, equations: Any, loadings: Any, work: Any)
     for s in range(m):
         for j in range(q):
             loadings[s, j] = A[s, j]
-        solve_row(loadings, s, equations.U)
+        _solve_row(loadings, s, equations.U)
         own = _shared(loadings, equations.variances, s, s)
         if not own <= _LARGEST_RATIO * max(P[s, s], 0.0):
             return False

@@ -2,7 +2,7 @@
 
 Symbols are those of Durbin and Koopman: y = Z state + noise of covariance H, and the next state is
 T state + a shock of covariance V = R Q R'. Given the unknown part of the start, delta, the state
-has mean a + A delta and covariance P. `start_steps` has what the filter does about delta.
+has mean a + A delta and covariance P. `diffuse_start` has what the filter does about delta.
 
 y is (n, p, k): k data sets with the same holes share the covariances, and a is (m, k).
 """

@@ -5,12 +5,6 @@ The *tail* is then an ordinary model, and is smoothed first. That completes what
 Given delta the head is an ordinary model too. It is smoothed at delta's mean, and with one more
 data set of zeros for each column of a factor of delta's covariance: what these become at each time
 is a factor of the covariance that delta adds there.
-
-The covariance, given all the data, of combinations of the state at several times.
-
-Each combination is copied at its time, and the copy is then updated by every later observation, as
-in the fixed-point smoother. Only the copies' covariance with the state has to be carried along:
-what an observation takes from their own covariance is collected, and subtracted in one product.
 """
 
 from collections.abc import Generator, Iterable, Iterator
@@ -26,6 +20,7 @@ from .smoother_kernel import smoother_kernel
 
 _UNSURE = 300  # times the usual variance of a prediction, past which the smoother cancels
 _N_SAMPLED = 4  # stretches, at least, from which the usual variances are taken
+_ROWS_AT_ONCE = 256  # observations whose effects are subtracted together
 
 
 class Smoothed(NamedTuple):
@@ -233,13 +228,14 @@ def smoothed_means(system: System, start: Belief, y: Array) -> tuple[Array, Arra
     return mean, r
 
 
-_ROWS_AT_ONCE = 256  # observations whose effects are subtracted together
-
-
 def joint_covariance(
     stretches: Iterable[tuple[System, Trace]], places: Index, loadings: Array
 ) -> Array:
-    """Of `loadings[i] @ state` at the ascending `places`, for y of one element.
+    """Of `loadings[i] @ state` at the ascending `places`, given all of a y of one element.
+
+    Each combination is copied at its time, and the copy is then updated by every later observation,
+    as in the fixed-point smoother. Only the copies' covariance with the state is carried along:
+    what observations take from their own covariance is collected, and subtracted in one product.
 
     The stretches are those of a filter with no diffuse part. Its data sets are zeros, and its
     initial means are a factor of the start's covariance given all the data.

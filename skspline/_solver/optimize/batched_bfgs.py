@@ -23,7 +23,9 @@ _MOST_STEPS = 300
 _Objective = Callable[[Array], Array]
 
 
-def _survey(objective: _Objective, points: Array, stencil: Array) -> tuple[Array, Array, Array]:
+def _derivatives(
+    objective: _Objective, points: Array, stencil: Array
+) -> tuple[Array, Array, Array]:
     """Values, and first and second derivatives along each coordinate. Impossible values are inf."""
     around = objective((points[:, None] + stencil).reshape(-1, points.shape[1]))
     around = around.reshape(len(points), -1)
@@ -38,7 +40,7 @@ def _survey(objective: _Objective, points: Array, stencil: Array) -> tuple[Array
     return np.where(np.isfinite(value), value, np.inf), slopes, curvatures
 
 
-def _bfgs(inverse: Array, step: Array, change: Array) -> Array:
+def _updated(inverse: Array, step: Array, change: Array) -> Array:
     """The inverse Hessians after a `step` that changed the gradient by `change`.
 
     Where the objective curves downward there is no update, and the next step is twice as long.
@@ -51,7 +53,7 @@ def _bfgs(inverse: Array, step: Array, change: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def descend_abreast(
+def batched_bfgs(
     objective: _Objective, starts: Array, moving: Mask, most_steps: int | None = None
 ) -> Array:
     """The local minimum from each row of `starts`, over its `moving` coordinates."""
@@ -63,7 +65,7 @@ def descend_abreast(
     basis = np.eye(points.shape[1])[axes]
     stencil = _DIFFERENCE * np.vstack([np.zeros(points.shape[1]), basis, -basis])
 
-    values, slopes, curvatures = _survey(objective, points, stencil)
+    values, slopes, curvatures = _derivatives(objective, points, stencil)
     slopes *= free
     inverse = np.eye(len(axes)) / np.fmax(np.abs(curvatures), _LEAST_CURVATURE)[:, None]
     reach = np.ones(len(points))  # the share of the full step, which failures shrink
@@ -77,14 +79,14 @@ def descend_abreast(
         if not len(going):
             break
         trials = points[going] + steps[going] @ basis
-        new_values, new_slopes, _ = _survey(objective, trials, stencil)
+        new_values, new_slopes, _ = _derivatives(objective, trials, stencil)
         fall = (values[going] - new_values) / promised[going]
         # A failure backs off to the lowest point of a parabola, within limits.
         reach[going] *= np.fmax(0.5 / (1 - fall), 0.1)
         taken = fall > _SUFFICIENT
         moved = going[taken]
         new_slopes = new_slopes[taken] * free[moved]
-        inverse[moved] = _bfgs(inverse[moved], steps[moved], new_slopes - slopes[moved])
+        inverse[moved] = _updated(inverse[moved], steps[moved], new_slopes - slopes[moved])
         points[moved] = trials[taken]
         values[moved] = new_values[taken]
         slopes[moved] = new_slopes
