@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._checks import to_float
 from .._containers.grid_rows import as_series_table
+from .._docstrings import shared_text
 from .._stored.state import Stored, public
 from .._typing import Array
 from .._warnings import FitWarning, warn, warns_once
@@ -26,10 +27,12 @@ from ._fit_tables import (
 from ._inference import at_rows, read_rows
 from ._model import StateSpaceModel
 from ._own_likelihood import OwnLikelihood
+from ._results import TEXTS
 
 
 @public("skspline.statespace")
 @dataclass(frozen=True)
+@shared_text(TEXTS)
 class FitResult(Stored):
     """A model at the parameters that maximise its likelihood.
 
@@ -42,9 +45,7 @@ class FitResult(Stored):
         The model at `params`, ready to `filter`, `smooth`, `forecast` or `simulate`.
     params : ndarray of shape (k,)
         The best parameters, on the scale on which `build` takes them.
-    loglike : float
-        The diffuse log-likelihood: that of y when nothing is known of the initial state's diffuse
-        part. It includes `-log(2 pi) / 2` for every observed value.
+    {loglike}
     converged : bool
         Whether the search reached a maximum. If not, it gave a `ConvergenceWarning`.
     _series : object, optional
@@ -285,6 +286,7 @@ def _read_names(names: Any, size: int) -> list[str]:
 
 @public("skspline.statespace")
 @warns_once
+@shared_text(TEXTS)
 def maximize_likelihood(
     build: Callable[[Array], StateSpaceModel],
     y: Any,
@@ -306,14 +308,10 @@ def maximize_likelihood(
     build : callable
         Takes an array of k parameters and returns a `StateSpaceModel`. Let it take the logarithms
         of variances, so that any value is valid.
-    y : array-like of shape (n,) or (n, p)
-        The p series at n times, with NaN where missing. If y has dates, it is put in the order of
-        time and skipped times count as missing; otherwise each row is one step.
+    {y}
     start : array-like of shape (k,) or (n_starts, k)
         Where the search starts. With several rows it climbs from each and keeps the best.
-    step : str, offset or float, optional
-        The time between steps, such as "MS" for months; by default it is read from y's dates. A
-        number also says that an index of plain numbers is the time.
+    {step}
     names : list of str, optional
         The parameters' names in `estimates` and `summary`; by default "params[0]" and so on.
     **options : dict

@@ -1,10 +1,6 @@
-"""The table of estimates, with Wald tests and confidence limits.
+"""The tables that every fit has: its estimates, its one-step forecasts, and tests of their errors.
 
-Tests of standardised one-step errors (Durbin and Koopman, 2.12).
-
-A model's forecasts of each step of y from the steps before it, as arrays of shape (n, p).
-
-What a result of `maximize_likelihood` keeps for its tables, as it can't keep `build`.
+The tests are those of Durbin and Koopman, 2.12.
 """
 
 from dataclasses import dataclass, replace
@@ -19,6 +15,8 @@ from .._typing import Array, Index
 from ._model import StateSpaceModel
 
 _SHORTEST_PERIOD = 2.0
+FEWEST_RESIDUALS = 5
+_USUAL_LAGS = 10
 
 
 class Estimate(NamedTuple):
@@ -63,10 +61,6 @@ def estimates_table(estimates: list[Estimate], quantile: float) -> pd.DataFrame:
             rows.append([each.value, each.std_error, z, p_value, *_limits(each, quantile)])
     columns = ["estimate", "std_error", "z", "p_value", "lower", "upper"]
     return pd.DataFrame(rows, [each.name for each in estimates], columns, dtype=float)
-
-
-FEWEST_RESIDUALS = 5
-_USUAL_LAGS = 10
 
 
 def _ljung_box(residuals: Array, lags: int) -> tuple[float, float]:
@@ -127,6 +121,8 @@ def standardized_errors(model: StateSpaceModel, y: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class FitRecord:
+    """What a result of `maximize_likelihood` keeps for its tables, as it can't keep `build`."""
+
     y: Array  # (n, p), with a row for each step of the model and NaN at the holes
     places: Index | None  # of the user's rows in y; None if they are the same
     labels: pd.Index | None  # of the user's rows

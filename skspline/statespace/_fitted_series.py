@@ -16,8 +16,7 @@ from .._solver.kalman.smoothing import joint_covariance
 from .._time.axis import TimeAxis
 from .._typing import Array, Index
 from ._kinds import Component
-from ._matrices import join
-from ._model import StateSpaceModel
+from ._model import StateSpaceModel, join
 from ._parts import Part, name_parts
 from ._results import Moments, SmootherResult
 

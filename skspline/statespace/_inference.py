@@ -1,6 +1,6 @@
-"""From the rows of y to the steps of a model, and from its results back to those rows.
+"""What a model with known matrices infers from a series: states, forecasts and draws.
 
-What a model with known matrices infers from a series: states, forecasts and draws.
+The rows of y are put on the model's steps, with NaN at the holes, and the results back at the rows.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -27,7 +27,6 @@ from .._solver.kalman.recursions import (
 from .._solver.kalman.smoothing import Smoothed, smooth_in_stretches, smoothed_means
 from .._typing import Array, Index
 from .._warnings import FitWarning, warn
-from ._matrices import WITH_TIME_AXIS
 from ._results import (
     FilterResult,
     Moments,
@@ -42,7 +41,18 @@ from ._results import (
 )
 
 _Result = TypeVar("_Result", FilterResult, SmootherResult)
+
+WITH_TIME_AXIS = ("design", "obs_cov", "transition", "selection", "state_cov")
 _WITH_NEXT_STEP = ("predicted_state", "predicted_cov")
+_METHODS = ("exact", "augmented")  # two names of the one filter, which is both
+_MAX_RECORDED = 10**9  # numbers in one result
+_STRETCH_STACKS = 16  # of state covariances, that the filter and the smoother hold for one stretch
+# Collinear states magnify rounding errors by their standard errors' inflation, and those in their
+# covariance by its square. Past the first, that keeps under four digits. Past the second, the
+# states' separation may itself be rounding.
+_LOSES_DIGITS = 1e6
+_LOSES_ALL = 1e10
+_COPIES_OF_DRAWS = 5
 
 
 def read_rows(y: Any, step: Any, matrices: Callable[[], dict[str, Array]]) -> GridRows:
@@ -64,7 +74,7 @@ def at_rows(on_grid: Array, places: Index | None) -> Array:
     return on_grid if places is None else on_grid[places]
 
 
-def result_at_rows(result: _Result, places: Index | None) -> _Result:
+def _result_at_rows(result: _Result, places: Index | None) -> _Result:
     """Predictions keep their last row, which is for the step after the latest time."""
     if places is None:
         return result
@@ -75,17 +85,6 @@ def result_at_rows(result: _Result, places: Index | None) -> _Result:
         if isinstance(each, np.ndarray)
     }
     return replace(result, n_diffuse=int(np.count_nonzero(places < result.n_diffuse)), **arrays)
-
-
-_METHODS = ("exact", "augmented")  # two names of the one filter, which is both
-_MAX_RECORDED = 10**9  # numbers in one result
-_STRETCH_STACKS = 16  # of state covariances, that the filter and the smoother hold for one stretch
-# Collinear states magnify rounding errors by their standard errors' inflation, and those in their
-# covariance by its square. Past the first, that keeps under four digits. Past the second, the
-# states' separation may itself be rounding.
-_LOSES_DIGITS = 1e6
-_LOSES_ALL = 1e10
-_COPIES_OF_DRAWS = 5
 
 
 class Draws(NamedTuple):
@@ -224,7 +223,7 @@ class Inference:
             (first, filter_result(system, part, y[first : first + len(part.trace.v), :, 0]))
             for first, system, part in self._traced(y, whole)
         )
-        return result_at_rows(join_stretches(stretches, len(y), whole), places)
+        return _result_at_rows(join_stretches(stretches, len(y), whole), places)
 
     def _traced(self, y: Array, whole: Filtered) -> Iterator[tuple[int, System, Filtered]]:
         restart = whole.n_diffuse if whole.overlooked else 0
@@ -243,7 +242,7 @@ class Inference:
         whole = self._filter(y)
         parts = smooth_in_stretches(self._system, self._start, y)
         stretches = ((first, self._smoother_result(y, whole, part, first)) for first, part in parts)
-        return result_at_rows(join_stretches(stretches, len(y), whole), places)
+        return _result_at_rows(join_stretches(stretches, len(y), whole), places)
 
     def _check_room(self, y: Array, n_stacks: int, is_reordered: bool) -> None:
         """For a result with so many stacks of state covariances, and two of y's."""

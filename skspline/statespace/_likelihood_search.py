@@ -14,7 +14,7 @@ from .._typing import Array, Index, Mask
 from . import _starts
 from ._coordinates import Coordinates, Polynomial, WholePolynomial
 from ._kinds import Component
-from ._matrices import join
+from ._model import join
 from ._probes import Probes
 from ._results import predict_observations
 from ._starts import hannan_rissanen

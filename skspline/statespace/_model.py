@@ -1,20 +1,105 @@
-"""The state space model."""
+"""The state space model: its matrices, their checks, and the sum of two models."""
 
 from typing import Any
 
 import numpy as np
 
-from .._checks import check_integer
+from .._checks import check_integer, check_values, to_float
+from .._docstrings import shared_text
+from .._solver.kalman.blocks import block_diagonal
 from .._solver.kalman.filter_kernel import Belief, System
 from .._solver.kalman.recursions import square_root
 from .._stored.state import Stored, public
 from .._typing import Array
 from .._warnings import warns_once
-from ._inference import Inference, varying_lengths
-from ._matrices import join, read_covariances, read_initial_cov, read_initial_mean, read_matrices
-from ._results import Disturbances, FilterResult, Moments, SmootherResult
+from ._inference import WITH_TIME_AXIS, Inference, varying_lengths
+from ._results import TEXTS, Disturbances, FilterResult, Moments, SmootherResult
 
 MAX_STATES = 1000
+_ROUNDING = 1e-8  # allowed in a correlation
+
+
+def _read_matrices(values: Any, name: str, shape: tuple[int | None, int | None]) -> Array:
+    """A matrix, or one for each time, as a stack of its own. None in `shape` matches any size."""
+    stack = to_float(values, name)
+    given = stack.shape
+    if stack.ndim == 1 and shape[0] not in (None, 1):
+        stack = stack[:, None]
+    stack = np.array(stack, ndmin=3, order="C")
+    sizes_match = all(want in (None, got) for want, got in zip(shape, stack.shape[1:]))
+    if stack.ndim > 3 or not sizes_match:
+        wanted = ", ".join("any" if size is None else str(size) for size in shape)
+        raise ValueError(
+            f"{name} has shape {given}, but the other matrices call for ({wanted}), or "
+            f"(n, {wanted}) if it varies over time."
+        )
+    has_empty_matrices = len(stack) > 0 and stack.size == 0  # as in a model without shocks
+    if not has_empty_matrices:
+        check_values(stack, name, allow_nan=False)
+    return stack
+
+
+def _read_covariances(values: Any, name: str, size: int) -> Array:
+    """The same for a covariance, which is judged as a correlation, so that units don't matter."""
+    stack = _read_matrices(values, name, (size, size))
+    variances = np.diagonal(stack, axis1=1, axis2=2)
+    if np.count_nonzero(stack) == np.count_nonzero(variances > 0):  # diagonal, and none negative
+        return stack
+    scale = np.sqrt(np.maximum(variances, 0.0))
+    bound = scale[:, :, None] * scale[:, None, :]
+    if (np.abs(stack - stack.mT) > _ROUNDING * bound).any():
+        raise ValueError(f"{name} is not symmetric, so it is no positive semi-definite covariance.")
+    valid = (np.abs(stack) <= (1 + _ROUNDING) * bound).all()
+    if valid and size > 2:
+        valid = np.linalg.eigvalsh(stack / np.where(bound > 0, bound, 1.0)).min() > -_ROUNDING
+    if not valid:
+        raise ValueError(
+            f"{name} is not positive semi-definite: it has a negative variance or an impossible "
+            "correlation."
+        )
+    return (stack + stack.mT) / 2
+
+
+def _read_initial_mean(values: Any, size: int) -> Array:
+    mean = np.atleast_1d(to_float(values, "initial_mean"))
+    if mean.shape != (size,) or not np.isfinite(mean).all():
+        raise ValueError(f"initial_mean must be finite and have shape ({size},), not {mean.shape}.")
+    return mean
+
+
+def _read_initial_cov(values: Any, name: str, size: int) -> Array:
+    stack = _read_covariances(values, name, size)
+    if len(stack) > 1:
+        raise ValueError(f"{name} must have shape ({size}, {size}), not {stack.shape}.")
+    return stack[0]
+
+
+def join(*models: dict[str, Array]) -> dict[str, Array]:
+    """The matrices of the sum of independent models, whose states follow one another."""
+    if len(models) == 1:
+        return models[0]
+    lengths = {len(model[name]) for model in models for name in WITH_TIME_AXIS} - {1}
+    if len(lengths) > 1 or len({model["design"].shape[1] for model in models}) > 1:
+        raise ValueError("Models can be added only if their y have the same shape and length.")
+
+    def of_each(name: str) -> list[Array]:
+        return [model[name] for model in models]
+
+    def initial_blocks(name: str) -> Array:
+        return block_diagonal(*(cov[None] for cov in of_each(name)))[0]
+
+    n = max(map(len, of_each("design")))
+    designs = [np.broadcast_to(design, (n, *design.shape[1:])) for design in of_each("design")]
+    return {
+        "design": np.concatenate(designs, axis=2),
+        "obs_cov": np.asarray(sum(of_each("obs_cov"))),
+        "transition": block_diagonal(*of_each("transition")),
+        "selection": block_diagonal(*of_each("selection")),
+        "state_cov": block_diagonal(*of_each("state_cov")),
+        "initial_mean": np.concatenate(of_each("initial_mean")),
+        "initial_cov": initial_blocks("initial_cov"),
+        "diffuse_cov": initial_blocks("diffuse_cov"),
+    }
 
 
 def _diffuse_factor(diffuse_cov: Array) -> Array:
@@ -85,21 +170,21 @@ class StateSpaceModel(Stored):
         check_integer(m, "The number of states", 0, MAX_STATES)
         if selection is None:
             selection = np.eye(m)
-        transition = read_matrices(transition, "transition", (m, m))
-        design = read_matrices(design, "design", (None, m))
-        obs_cov = read_covariances(obs_cov, "obs_cov", design.shape[1])
-        selection = read_matrices(selection, "selection", (m, None))
-        state_cov = read_covariances(state_cov, "state_cov", selection.shape[2])
+        transition = _read_matrices(transition, "transition", (m, m))
+        design = _read_matrices(design, "design", (None, m))
+        obs_cov = _read_covariances(obs_cov, "obs_cov", design.shape[1])
+        selection = _read_matrices(selection, "selection", (m, None))
+        state_cov = _read_covariances(state_cov, "state_cov", selection.shape[2])
         self._set_system(design, obs_cov, transition, selection, state_cov)
 
-        mean = np.zeros(m) if initial_mean is None else read_initial_mean(initial_mean, m)
+        mean = np.zeros(m) if initial_mean is None else _read_initial_mean(initial_mean, m)
         if diffuse_cov is None:
             diffuse_cov = np.eye(m) if initial_cov is None else np.zeros((m, m))
         if initial_cov is None:
             initial_cov = np.zeros((m, m))
         else:
-            initial_cov = read_initial_cov(initial_cov, "initial_cov", m)
-        factor = _diffuse_factor(read_initial_cov(diffuse_cov, "diffuse_cov", m))
+            initial_cov = _read_initial_cov(initial_cov, "initial_cov", m)
+        factor = _diffuse_factor(_read_initial_cov(diffuse_cov, "diffuse_cov", m))
         self._start = Belief(a=mean[:, None].copy(), P=initial_cov, A=factor)
 
     def _set_system(
@@ -184,17 +269,14 @@ class StateSpaceModel(Stored):
         return Inference(self._stacks(), self._system, self._start, self._name_states)
 
     @warns_once
+    @shared_text(TEXTS)
     def loglike(self, y: Any, *, step: Any = None) -> float:
         """Compute the log-likelihood of y, without keeping the states.
 
         Parameters
         ----------
-        y : array-like of shape (n,) or (n, p)
-            The p series at n times, with NaN where missing. If y has dates, it is put in the order
-            of time and skipped times count as missing; otherwise each row is one step.
-        step : str, offset or float, optional
-            The time between steps, such as "MS" for months; by default it is read from y's dates. A
-            number also says that an index of plain numbers is the time.
+        {y}
+        {step}
 
         Returns
         -------
@@ -205,20 +287,15 @@ class StateSpaceModel(Stored):
         return self._inference().loglike(y, step)
 
     @warns_once
+    @shared_text(TEXTS)
     def filter(self, y: Any, method: str = "exact", *, step: Any = None) -> FilterResult:
         """Estimate the state at each time from the data up to that time, by the Kalman filter.
 
         Parameters
         ----------
-        y : array-like of shape (n,) or (n, p)
-            The p series at n times, with NaN where missing. If y has dates, it is put in the order
-            of time and skipped times count as missing; otherwise each row is one step.
-        method : {"exact", "augmented"}, default="exact"
-            Both name the same recursion: it is augmented until the start is well determined, and
-            exact throughout.
-        step : str, offset or float, optional
-            The time between steps, such as "MS" for months; by default it is read from y's dates. A
-            number also says that an index of plain numbers is the time.
+        {y}
+        {method}
+        {step}
 
         Returns
         -------
@@ -230,20 +307,15 @@ class StateSpaceModel(Stored):
         return self._inference().filter(y, method, step)
 
     @warns_once
+    @shared_text(TEXTS)
     def smooth(self, y: Any, method: str = "exact", *, step: Any = None) -> SmootherResult:
         """Estimate the state and the disturbances at each time from all the data.
 
         Parameters
         ----------
-        y : array-like of shape (n,) or (n, p)
-            The p series at n times, with NaN where missing. If y has dates, it is put in the order
-            of time and skipped times count as missing; otherwise each row is one step.
-        method : {"exact", "augmented"}, default="exact"
-            Both name the same recursion: it is augmented until the start is well determined, and
-            exact throughout.
-        step : str, offset or float, optional
-            The time between steps, such as "MS" for months; by default it is read from y's dates. A
-            number also says that an index of plain numbers is the time.
+        {y}
+        {method}
+        {step}
 
         Returns
         -------
@@ -254,6 +326,7 @@ class StateSpaceModel(Stored):
         return self._inference().smooth(y, method, step)
 
     @warns_once
+    @shared_text(TEXTS)
     def estimate_initial_state(self, y: Any, *, step: Any = None) -> Moments:
         """Estimate the mean of the state at the earliest time, by Rosenberg's method.
 
@@ -261,12 +334,8 @@ class StateSpaceModel(Stored):
 
         Parameters
         ----------
-        y : array-like of shape (n,) or (n, p)
-            The p series at n times, with NaN where missing. If y has dates, it is put in the order
-            of time and skipped times count as missing; otherwise each row is one step.
-        step : str, offset or float, optional
-            The time between steps, such as "MS" for months; by default it is read from y's dates. A
-            number also says that an index of plain numbers is the time.
+        {y}
+        {step}
 
         Returns
         -------
@@ -277,22 +346,17 @@ class StateSpaceModel(Stored):
         return self._inference().estimate_initial_state(y, step)
 
     @warns_once
+    @shared_text(TEXTS)
     def forecast(self, y: Any, steps: int, method: str = "exact", *, step: Any = None) -> Moments:
         """Forecast the observations after y's latest time, with the parameters as they are.
 
         Parameters
         ----------
-        y : array-like of shape (n,) or (n, p)
-            The p series at n times, with NaN where missing. If y has dates, it is put in the order
-            of time and skipped times count as missing; otherwise each row is one step.
+        {y}
         steps : int
             How many steps ahead. Matrices that vary over time must cover those steps too.
-        method : {"exact", "augmented"}, default="exact"
-            Both name the same recursion: it is augmented until the start is well determined, and
-            exact throughout.
-        step : str, offset or float, optional
-            The time between steps, such as "MS" for months; by default it is read from y's dates. A
-            number also says that an index of plain numbers is the time.
+        {method}
+        {step}
 
         Returns
         -------
@@ -303,6 +367,7 @@ class StateSpaceModel(Stored):
         return self._inference().forecast(y, steps, method, step)
 
     @warns_once
+    @shared_text(TEXTS)
     def simulate(
         self, y: Any, n_draws: int = 1, random_state: Any = None, *, step: Any = None
     ) -> Array:
@@ -310,16 +375,9 @@ class StateSpaceModel(Stored):
 
         Parameters
         ----------
-        y : array-like of shape (n,) or (n, p)
-            The p series at n times, with NaN where missing. If y has dates, it is put in the order
-            of time and skipped times count as missing; otherwise each row is one step.
-        n_draws : int, default=1
-            The number of independent draws.
-        random_state : int, Generator or RandomState, optional
-            The seed or source of the random numbers; by default NumPy's global one.
-        step : str, offset or float, optional
-            The time between steps, such as "MS" for months; by default it is read from y's dates. A
-            number also says that an index of plain numbers is the time.
+        {y}
+        {draws}
+        {step}
 
         Returns
         -------
@@ -329,6 +387,7 @@ class StateSpaceModel(Stored):
         return self._inference().draw(y, n_draws, random_state, step).states
 
     @warns_once
+    @shared_text(TEXTS)
     def simulate_disturbances(
         self, y: Any, n_draws: int = 1, random_state: Any = None, *, step: Any = None
     ) -> Disturbances:
@@ -336,16 +395,9 @@ class StateSpaceModel(Stored):
 
         Parameters
         ----------
-        y : array-like of shape (n,) or (n, p)
-            The p series at n times, with NaN where missing. If y has dates, it is put in the order
-            of time and skipped times count as missing; otherwise each row is one step.
-        n_draws : int, default=1
-            The number of independent draws.
-        random_state : int, Generator or RandomState, optional
-            The seed or source of the random numbers; by default NumPy's global one.
-        step : str, offset or float, optional
-            The time between steps, such as "MS" for months; by default it is read from y's dates. A
-            number also says that an index of plain numbers is the time.
+        {y}
+        {draws}
+        {step}
 
         Returns
         -------

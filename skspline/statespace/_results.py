@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._docstrings import shared_text
 from .._solver.kalman.diffuse_start import StartEffect
 from .._solver.kalman.filter_kernel import System
 from .._solver.kalman.recursions import Filtered
@@ -14,6 +15,36 @@ from .._typing import Array, Mask
 
 _SMALL_MATRIX = 64  # entries; up to here one product with its Kronecker square is fastest
 _SINGULAR = 1e-13  # an eigenvalue of a correlation matrix, as a share of the largest
+
+# What the docstrings of the models, their results and their fits share.
+TEXTS = {
+    "y": """
+        y : array-like of shape (n,) or (n, p)
+            The p series at n times, with NaN where missing. If y has dates, it is put in the order
+            of time and skipped times count as missing; otherwise each row is one step.
+    """,
+    "step": """
+        step : str, offset or float, optional
+            The time between steps, such as "MS" for months; by default it is read from y's dates. A
+            number also says that an index of plain numbers is the time.
+    """,
+    "method": """
+        method : {"exact", "augmented"}, default="exact"
+            Both name the same recursion: it is augmented until the start is well determined, and
+            exact throughout.
+    """,
+    "draws": """
+        n_draws : int, default=1
+            The number of independent draws.
+        random_state : int, Generator or RandomState, optional
+            The seed or source of the random numbers; by default NumPy's global one.
+    """,
+    "loglike": """
+        loglike : float
+            The diffuse log-likelihood: that of y when nothing is known of the initial state's
+            diffuse part. It includes `-log(2 pi) / 2` for every observed value.
+    """,
+}
 
 
 @public("skspline.statespace")
@@ -69,6 +100,7 @@ class Disturbances(NamedTuple):
 
 @public("skspline.statespace")
 @dataclass(frozen=True)
+@shared_text(TEXTS)
 class FilterResult(Stored):
     """What is known at each time from the data before it (predicted) or up to it (filtered).
 
@@ -91,9 +123,7 @@ class FilterResult(Stored):
         The errors of the one-step forecasts, in the units of y; NaN where y is missing.
     innovation_cov : ndarray of shape (n, p, p)
         Their covariance, in squared units of y.
-    loglike : float
-        The diffuse log-likelihood: that of y when nothing is known of the initial state's diffuse
-        part. It includes `-log(2 pi) / 2` for every observed value.
+    {loglike}
     n_diffuse : int
         The number of y's rows, from the earliest, until the initial state is pinned down.
 
@@ -117,6 +147,7 @@ class FilterResult(Stored):
 
 @public("skspline.statespace")
 @dataclass(frozen=True)
+@shared_text(TEXTS)
 class SmootherResult(Stored):
     """What is known at each time from all the data.
 
@@ -142,9 +173,7 @@ class SmootherResult(Stored):
         step.
     state_disturbance_cov : ndarray of shape (n, r, r)
         The covariance of its error.
-    loglike : float
-        The diffuse log-likelihood: that of y when nothing is known of the initial state's diffuse
-        part. It includes `-log(2 pi) / 2` for every observed value.
+    {loglike}
     n_diffuse : int
         The number of y's rows, from the earliest, until the initial state is pinned down.
 

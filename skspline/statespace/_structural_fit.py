@@ -9,6 +9,7 @@ import pandas as pd
 from .._checks import check_integer
 from .._containers.frames import check_table, column_names, read_covariates
 from .._containers.regressor_input import as_column, from_xarray, rows_at
+from .._docstrings import shared_text
 from .._limits import MAX_HORIZON
 from .._stored.state import public
 from .._time.axis import TimeAxis
@@ -18,6 +19,7 @@ from ._estimation import FitResult
 from ._fit_tables import Estimate, normal_quantile
 from ._fitted_series import FittedSeries, project
 from ._parts import numbered, regressor_names
+from ._results import TEXTS
 from ._standard_errors import estimated_scalars, standard_errors
 
 _UNKNOWABLE = 1e-10  # the data explain less than this share of a disturbance's variance
@@ -31,6 +33,7 @@ def _standardise(mean: Array, variance_before: Array, variance_after: Array) -> 
 
 @public("skspline.statespace")
 @dataclass(frozen=True)
+@shared_text(TEXTS)
 class StructuralFit(FitResult):
     """A structural model fitted to a series, with its estimates, components and forecasts.
 
@@ -43,9 +46,7 @@ class StructuralFit(FitResult):
         The model at the estimates, ready to `filter`, `smooth` or `simulate`.
     params : dict
         Every parameter by name, whether estimated or held. Variances are in squared units of y.
-    loglike : float
-        The diffuse log-likelihood: that of y when nothing is known of the initial state's diffuse
-        part. It includes `-log(2 pi) / 2` for every observed value.
+    {loglike}
     converged : bool
         Whether the search reached a maximum. If not, it gave a `ConvergenceWarning`.
     _series : object

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
+from .._docstrings import shared_text
 from .._stored.state import public
 from .._typing import Array
 from .._warnings import FitWarning, InputWarning, warn, warns_once
@@ -20,9 +21,9 @@ from ._fixed import estimated_names, free_places, held_lags, read_fixed, with_va
 from ._inference import read_rows, row_labels
 from ._kinds import Component
 from ._likelihood_search import LikelihoodSearch
-from ._matrices import join
-from ._model import StateSpaceModel
+from ._model import StateSpaceModel, join
 from ._parts import describe, name_parts, name_places, without_level
+from ._results import TEXTS
 from ._structural_fit import StructuralFit
 from ._template import POLYNOMIAL_SIGNS, Place
 
@@ -94,6 +95,7 @@ class StructuralModel(StateSpaceModel):
         return StructuralModel(*with_values(self._components, values))
 
     @warns_once
+    @shared_text(TEXTS)
     def fit(
         self, y: Any, fixed: Collection[str] = (), *, step: Any = None, **options: Any
     ) -> StructuralFit:
@@ -113,9 +115,7 @@ class StructuralModel(StateSpaceModel):
             them at. A variance of 0 is always held. Single coefficients count from 0, as in
             `estimates`: `{"ma[1]": 0, "ma[2]": 0}` leaves lags 1 and 4 of four. A moving-average
             part that is partly held ceases to be invertible if its likelihood rises that way.
-        step : str, offset or float, optional
-            The time between steps, such as "MS" for months; by default it is read from y's dates. A
-            number also says that an index of plain numbers is the time.
+        {step}
         **options : dict
             Passed to `scipy.optimize.minimize`, as in `options={"maxiter": 500}`. The method is
             L-BFGS-B unless they name another. `bounds` and `constraints` are refused.

@@ -7,7 +7,7 @@ import numpy as np
 from .._solver.kalman.blocks import write_arma
 from .._typing import Array, Index
 from ._kinds import Component
-from ._matrices import join
+from ._model import join
 
 # With these signs, coefficients are those of a stationary autoregression.
 POLYNOMIAL_SIGNS = {"ar": 1.0, "ma": -1.0, "seasonal_ar": 1.0, "seasonal_ma": -1.0}
