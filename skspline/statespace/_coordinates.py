@@ -1,6 +1,4 @@
-"""The coordinates in which a search moves the coefficients of an AR or MA polynomial.
-
-The map from the points of a search to the parameters of a structural model.
+"""The map from the points of a search to the parameters of a structural model.
 
 A point has a root for each free variance, which is that root's square times a unit. Then come the
 coordinates of each polynomial. A damping and a period each have an angle, whose sine spans the
@@ -9,26 +7,32 @@ range of the damping or of the frequency.
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from .._solver.kalman.blocks import from_partial, to_partial
 from .._typing import Array, Index, Mask
-from ._kinds import Component
-from ._parameters import period_range
-from ._template import CYCLE_KEYS, POLYNOMIAL_SIGNS, Place, is_variance
+from ._components import CYCLE_KEYS, POLYNOMIAL_SIGNS, USUAL_DAMPING, Component, is_variance
 
-LARGEST_PARTIAL = 1 - 1e-7  # of the partial autocorrelations that are tried
+_LARGEST_PARTIAL = 1 - 1e-7  # of the partial autocorrelations that are tried
 LARGEST_STARTING_PARTIAL = 0.95
 _SHARES_OF_THE_WAY = (1.0, 0.75, 0.5, 0.25)  # from a valid start to a guess that may not be
+# As a share of its unit. It keeps an estimate from 0, which a later fit would hold.
+_LEAST_VARIANCE = 1e-20
 
 
-def are_stationary(ar: Array) -> Mask:
+class Place(NamedTuple):
+    position: int  # of the component
+    key: str  # among its params
+
+
+def _are_stationary(ar: Array) -> Mask:
     """For each row of AR coefficients, by Levinson's recursion backwards."""
     stationary = np.ones(len(ar), bool)
     for k in reversed(range(ar.shape[1])):
-        stationary &= np.abs(ar[:, k]) <= LARGEST_PARTIAL
+        stationary &= np.abs(ar[:, k]) <= _LARGEST_PARTIAL
         partial = np.where(stationary, ar[:, k], 0.0)[:, None]
         ar = (ar[:, :k] + partial * ar[:, :k][:, ::-1]) / (1 - partial**2)
     return stationary
@@ -36,7 +40,7 @@ def are_stationary(ar: Array) -> Mask:
 
 def stationary_completion(ar: Array, held: Mask) -> Array | None:
     """`ar` if it is stationary, else one that is with the same `held` coefficients, if found."""
-    if are_stationary(ar[None]).item():
+    if _are_stationary(ar[None]).item():
         return ar
 
     def misses(angles: Array) -> Array:
@@ -46,7 +50,7 @@ def stationary_completion(ar: Array, held: Mask) -> Array | None:
     for start in (0.1, -0.1):
         angles = least_squares(misses, np.full(len(ar), start)).x
         completed = np.where(held, ar, from_partial(np.sin(angles)))
-        if are_stationary(completed[None]).item():
+        if _are_stationary(completed[None]).item():
             return completed
     return None
 
@@ -63,7 +67,7 @@ class WholePolynomial:
     given: Array
 
     def coefficients(self, points: Array) -> Array:
-        return self.sign * from_partial(np.sin(points[..., self.indices]) * LARGEST_PARTIAL)
+        return self.sign * from_partial(np.sin(points[..., self.indices]) * _LARGEST_PARTIAL)
 
     def near(self, partials: Array) -> Array:
         """The coordinates of a start near the polynomial with these partial autocorrelations."""
@@ -91,14 +95,14 @@ class PartlyHeldPolynomial:
         return coefficients
 
     def are_in_range(self, points: Array) -> Mask:
-        return are_stationary(self.sign * self.coefficients(points))
+        return _are_stationary(self.sign * self.coefficients(points))
 
     def near(self, partials: Array) -> Array:
         """The coordinates of a start near the polynomial with these partial autocorrelations."""
         wanted = np.where(self.free, self.sign * from_partial(partials), self.given)
         for share in _SHARES_OF_THE_WAY:
             coefficients = self.given + share * (wanted - self.given)
-            if are_stationary(self.sign * coefficients[None]).item():
+            if _are_stationary(self.sign * coefficients[None]).item():
                 return coefficients[self.free]
         return self.start()
 
@@ -107,23 +111,6 @@ class PartlyHeldPolynomial:
 
 
 Polynomial = WholePolynomial | PartlyHeldPolynomial
-
-
-USUAL_DAMPING = 0.9  # enough for the likelihood to feel a cycle's period
-# As a share of its unit. It keeps an estimate from 0, which a later fit would hold.
-_LEAST_VARIANCE = 1e-20
-_DAMPED_VARIANCES = ("cycle_var", "slope_var")
-
-
-def _even_variance(component: Component, key: str, seen: Mask) -> float:
-    """The value at which a variance adds about 1 to that of y in one step."""
-    if component.kind == "cubic_spline" and key == "slope_var":
-        gaps = component.settings["gaps"]
-        return float(np.median(gaps[gaps > 0]) ** -3) if gaps.any() else 1.0
-    if component.kind == "regression":
-        column = component.settings["X"][:, component.varying_columns()[key]]
-        return float(1 / np.mean(np.broadcast_to(column, seen.shape)[seen] ** 2))
-    return 1.0
 
 
 class Coordinates:
@@ -136,14 +123,14 @@ class Coordinates:
         held_lags: Mapping[Place, Mask],
         seen: Mask,
     ) -> None:
-        self._components = components
+        self.components = components
         self._params = {
             Place(position, key): value
             for position, component in enumerate(components)
             for key, value in component.params.items()
         }
         self._even = {
-            at: _even_variance(components[at.position], at.key, seen)
+            at: components[at.position].even_variance(at.key, seen)
             for at, value in self._params.items()
             if is_variance(at.key) and value > 0
         }
@@ -171,7 +158,8 @@ class Coordinates:
         self._dampings = {
             index: Place(at.position, "damping")
             for at, index in self.roots.items()
-            if at.key in _DAMPED_VARIANCES and Place(at.position, "damping") in self.angles
+            if at.key == components[at.position].damped_variance
+            and Place(at.position, "damping") in self.angles
         }
         # The polynomials whose range a point can leave. An MA part may be held outside it.
         self._walled = {
@@ -203,22 +191,19 @@ class Coordinates:
         """
         self._walled = {at: each for at, each in self._walled.items() if at.key.endswith("ar")}
 
-    def period_range(self, at: Place) -> tuple[float, float]:
-        return period_range(self._components[at.position])
-
     def angle(self, at: Place, value: float) -> float:
         """Of a damping or a period."""
         share = value
         if at.key == "period":
-            shortest, longest = self.period_range(at)
+            shortest, longest = self.components[at.position].bounds(at.key)
             share = (1 / value - 1 / longest) / (1 / shortest - 1 / longest)
-        return float(np.arcsin(np.clip((2 * share - 1) / LARGEST_PARTIAL, -1.0, 1.0)))
+        return float(np.arcsin(np.clip((2 * share - 1) / _LARGEST_PARTIAL, -1.0, 1.0)))
 
     def _at_angle(self, at: Place, angle: float) -> float:
-        share = float(1 + np.sin(angle) * LARGEST_PARTIAL) / 2  # strictly between 0 and 1
+        share = float(1 + np.sin(angle) * _LARGEST_PARTIAL) / 2  # strictly between 0 and 1
         if at.key == "damping":
             return share
-        shortest, longest = self.period_range(at)
+        shortest, longest = self.components[at.position].bounds(at.key)
         return 1 / (share / shortest + (1 - share) / longest)
 
     def _free_variances(self, points: Array) -> Array:
@@ -241,18 +226,18 @@ class Coordinates:
             variances[:, column] = free[:, self.roots[at]] if at in self.roots else self._params[at]
         return variances
 
-    def coefficients(self, points: Array) -> dict[Place, Array]:
-        """Of every polynomial, free or held, with a row for each point."""
+    def coefficients(self, points: Array, position: int) -> dict[str, Array]:
+        """Of each polynomial of one component, free or held, with a row for each point."""
         coefficients = {}
-        for at, given in self._params.items():
-            if at in self.polynomials:
-                coefficients[at] = self.polynomials[at].coefficients(points)
-            elif at.key in POLYNOMIAL_SIGNS:
-                coefficients[at] = given[None].repeat(len(points), axis=0)
+        for key, given in self.components[position].params.items():
+            if polynomial := self.polynomials.get(Place(position, key)):
+                coefficients[key] = polynomial.coefficients(points)
+            elif key in POLYNOMIAL_SIGNS:
+                coefficients[key] = given[None].repeat(len(points), axis=0)
         return coefficients
 
     def components_at(self, point: Array) -> list[Component]:
-        components = [each._replace(params=dict(each.params)) for each in self._components]
+        components = [each._replace(params=dict(each.params)) for each in self.components]
         for at, variance in zip(self.roots, self._free_variances(point[None])[0].tolist()):
             components[at.position].params[at.key] = variance
         for at, polynomial in self.polynomials.items():

@@ -9,11 +9,11 @@ import pandas as pd
 
 from .._checks import to_float
 from .._containers.grid_rows import as_series_table
+from .._diagnostics.statespace_warnings import OWN_MODEL_REMEDIES, warn_unless_converged
 from .._docstrings import shared_text
 from .._stored.state import Stored, public
 from .._typing import Array
 from .._warnings import FitWarning, warn, warns_once
-from ._convergence import OWN_MODEL_REMEDIES, warn_unless_converged
 from ._fit_tables import (
     FEWEST_RESIDUALS,
     Estimate,

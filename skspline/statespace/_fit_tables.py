@@ -11,10 +11,10 @@ import pandas as pd
 from scipy.special import chdtrc, expit, fdtr, fdtrc, logit, ndtr, ndtri
 
 from .._checks import check_integer, check_number
+from .._diagnostics.statespace_warnings import SHORTEST_PERIOD
 from .._typing import Array, Index
 from ._model import StateSpaceModel
 
-_SHORTEST_PERIOD = 2.0
 FEWEST_RESIDUALS = 5
 _USUAL_LAGS = 10
 
@@ -42,8 +42,8 @@ def _limits(estimate: Estimate, quantile: float) -> tuple[float, float]:
     if estimate.kind == "variance":
         limits = value * np.exp(margins / value)
     elif estimate.kind == "period":
-        excess = value - _SHORTEST_PERIOD
-        limits = _SHORTEST_PERIOD + excess * np.exp(margins / excess)
+        excess = value - SHORTEST_PERIOD
+        limits = SHORTEST_PERIOD + excess * np.exp(margins / excess)
     elif estimate.kind == "damping":
         limits = expit(logit(value) + margins / (value * (1 - value)))
     else:

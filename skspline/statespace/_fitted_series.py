@@ -1,6 +1,6 @@
 """A series under a structural model with known parameters: its states, in the sample and after."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -15,27 +15,27 @@ from .._solver.kalman.recursions import collapsed, filter_in_stretches, in_colum
 from .._solver.kalman.smoothing import joint_covariance
 from .._time.axis import TimeAxis
 from .._typing import Array, Index
-from ._kinds import Component
+from ._components import Component, StateGroup
+from ._likelihood import system_of
 from ._model import StateSpaceModel, join
-from ._parts import Part, name_parts
+from ._parameters import numbered
 from ._results import Moments, SmootherResult
 
 
-def system_of(components: Iterable[Component]) -> tuple[System, Belief]:
-    model = join(*(each.matrices() for each in components))
-    shock_cov = model["selection"] @ model["state_cov"] @ model["selection"].mT
-    system = System(Z=model["design"], H=model["obs_cov"], T=model["transition"], V=shock_cov)
-    diffuse = model["diffuse_cov"]  # of ones and zeros on the diagonal, so its own factor
-    start = Belief(model["initial_mean"][:, None], model["initial_cov"], diffuse[:, diffuse.any(0)])
-    return system, start
-
-
-def _untimed(component: Component) -> Component:
-    """For one step whose regressors are zero."""
-    settings = {name: each for name, each in component.settings.items() if name != "tied"}
-    if "X" in settings:
-        settings["X"] = np.zeros_like(settings["X"][:1])
-    return component._replace(settings=settings)
+def name_states(components: tuple[Component, ...]) -> list[StateGroup]:
+    """In the order of the states. No group takes the name of the noise, "irregular"."""
+    groups = []
+    n_states = n_shocks = 0
+    for component in components:
+        own_states, own_shocks = component.matrices()["selection"].shape[1:]
+        for group in component.state_groups(own_states, own_shocks):
+            states = slice(n_states + group.states.start, n_states + group.states.stop)
+            shock = None if group.shock is None else n_shocks + group.shock
+            groups.append(group._replace(states=states, shock=shock))
+        n_states += own_states
+        n_shocks += own_shocks
+    _, *names = numbered(["irregular", *(group.name for group in groups)])
+    return [group._replace(name=name) for group, name in zip(groups, names)]
 
 
 def project(loadings: Array, mean: Array, cov: Array) -> Moments:
@@ -72,8 +72,8 @@ class FittedSeries:
         return StateSpaceModel(**join(*(each.matrices() for each in self.components)))
 
     @cached_property
-    def parts(self) -> list[Part]:
-        return name_parts(self.components)
+    def parts(self) -> list[StateGroup]:
+        return name_states(self.components)
 
     @cached_property
     def smoothed(self) -> SmootherResult:
@@ -129,12 +129,7 @@ class FittedSeries:
 
     @cached_property
     def _one_step(self) -> System:
-        if any(each.kind == "cubic_spline" for each in self.components):
-            raise ValueError(
-                "cubic_spline(times) has no step to forecast by. Build it with the later times "
-                "too, and call the model's forecast(y, steps); or use local_linear_trend."
-            )
-        return system_of(map(_untimed, self.components))[0]
+        return system_of(each.for_one_step() for each in self.components)[0]
 
     @property
     def noise_var(self) -> float:

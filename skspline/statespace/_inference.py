@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._checks import check_choice, check_integer, check_values, random_generator, to_float
 from .._containers.grid_rows import GridRows, as_series_table, read_grid_rows
+from .._diagnostics.statespace_warnings import check_collinearity
 from .._limits import MAX_HORIZON, check_memory
 from .._solver.kalman.diffuse_start import StartEffect
 from .._solver.kalman.filter_kernel import STAY_AUGMENTED, Belief, System
@@ -26,7 +27,6 @@ from .._solver.kalman.recursions import (
 )
 from .._solver.kalman.smoothing import Smoothed, smooth_in_stretches, smoothed_means
 from .._typing import Array, Index
-from .._warnings import FitWarning, warn
 from ._results import (
     FilterResult,
     Moments,
@@ -47,11 +47,6 @@ _WITH_NEXT_STEP = ("predicted_state", "predicted_cov")
 _METHODS = ("exact", "augmented")  # two names of the one filter, which is both
 _MAX_RECORDED = 10**9  # numbers in one result
 _STRETCH_STACKS = 16  # of state covariances, that the filter and the smoother hold for one stretch
-# Collinear states magnify rounding errors by their standard errors' inflation, and those in their
-# covariance by its square. Past the first, that keeps under four digits. Past the second, the
-# states' separation may itself be rounding.
-_LOSES_DIGITS = 1e6
-_LOSES_ALL = 1e10
 _COPIES_OF_DRAWS = 5
 
 
@@ -179,34 +174,8 @@ class Inference:
                 "components, or give those states an initial_cov."
             )
         if len(equations.variances) > 1:
-            self._check_collinearity(filtered)
+            check_collinearity(filtered, self._name_states)
         return filtered
-
-    def _check_collinearity(self, filtered: Filtered) -> None:
-        equations = filtered.equations
-        inflation = equations.inflation(filtered.last_variance / filtered.n_augmented)
-        worst = inflation.max()
-        if worst <= _LOSES_DIGITS:
-            return
-        involved = ~(inflation < worst / _LOSES_DIGITS**0.5)
-        places = np.flatnonzero(equations.origin[:, involved].any(axis=1))
-        states = self._name_states(places.tolist())
-        remedy = (
-            "Centre the regressors or drop one that repeats others; for a long season, give fewer "
-            "harmonics or more of its period."
-        )
-        if not worst <= _LOSES_ALL:
-            raise ValueError(
-                f"The data never pin down the initial state: {states} are collinear to within "
-                f"rounding. {remedy}"
-            )
-        warn(
-            FitWarning,
-            f"The model's {states} are nearly collinear over the whole sample, which costs about "
-            f"{np.log10(worst):.0f} of the 16 digits, and twice as many in their covariances. "
-            + remedy,
-            topic="collinear start",
-        )
 
     def loglike(self, y: Any, step: Any) -> float:
         """The diffuse log-likelihood, in memory that does not grow with y."""

@@ -1,101 +1,113 @@
-"""Checking the value that is given for a component's parameter."""
+"""The names of a structural model's parameters, and which of them the argument `fixed` holds.
 
-from collections.abc import Mapping
+It holds whole parameters, as "ma", or single coefficients of a polynomial, as "ma[1]".
+"""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .._checks import check_number, to_float
-from .._typing import Array
-from .._warnings import InputWarning, warn
-from ._kinds import Component, coef_var_key
-from ._model import MAX_STATES
-from ._template import POLYNOMIAL_SIGNS
-
-SHORTEST_PERIOD = 2.0  # steps; a shorter wave looks like a longer one
+from .._checks import check_number
+from .._typing import Mask
+from ._components import POLYNOMIAL_SIGNS, Component, check_parameter
+from ._coordinates import Place, stationary_completion
 
 
-def read_coefficients(values: Any, name: str) -> Array:
-    if isinstance(values, int | np.integer) and values > 0:
-        advice = f"For that order, give a starting value for each lag: {name}=[0] * {values}."
-        if name.endswith("ar"):
-            raise ValueError(f"{name}={values} is a coefficient that is not stationary. {advice}")
-        warn(InputWarning, f"{name}={values} was taken as one coefficient. {advice}")
-    coefficients = np.array(to_float(values, name), ndmin=1)
-    is_short_list = coefficients.ndim == 1 and len(coefficients) < MAX_STATES
-    if not (is_short_list and np.isfinite(coefficients).all()):
-        raise ValueError(f"{name} must be a list of finite coefficients, not {values!r}.")
-    return coefficients
+def numbered(names: Iterable[str]) -> list[str]:
+    """A name's second use gets the suffix _2, and so on."""
+    uses: Counter[str] = Counter()
+    distinct: list[str] = []
+    for name in names:
+        uses[name] += 1
+        while (label := name if uses[name] == 1 else f"{name}_{uses[name]}") in distinct:
+            uses[name] += 1
+        distinct.append(label)
+    return distinct
 
 
-def read_period_bounds(bounds: Any) -> list[float]:
-    if np.shape(np.array(bounds, dtype=object)) != (2,):
-        raise ValueError(f"period_bounds must be a pair (shortest, longest), not {bounds!r}.")
-    shortest, longest = bounds
-    shortest = check_number(
-        shortest, "The shortest of period_bounds", SHORTEST_PERIOD, np.inf, "[)"
-    )
-    return [shortest, check_number(longest, "The longest of period_bounds", shortest, np.inf, "(]")]
+def name_places(components: tuple[Component, ...]) -> dict[str, Place]:
+    """Each parameter's public name, with its place."""
+    places = [Place(at, key) for at, each in enumerate(components) for key in each.params]
+    return dict(zip(numbered(place.key for place in places), places))
 
 
-def period_range(component: Component) -> tuple[float, float]:
-    """The shortest and longest period of a cycle."""
-    shortest, longest = component.settings.get("period_bounds", (SHORTEST_PERIOD, np.inf))
-    return shortest, longest
+def _lag_names(name: str, coefficients: Any) -> list[str]:
+    """As `estimates` lists them. A number has none."""
+    return [f"{name}[{lag}]" for lag in range(len(coefficients))] if np.ndim(coefficients) else []
 
 
-def _by_column(coef_var: Any, labels: list[str]) -> list[Any]:
-    if isinstance(coef_var, pd.Series) and coef_var.index.inferred_type == "string":
-        coef_var = coef_var.to_dict()
-    if isinstance(coef_var, Mapping):
-        if unknown := [name for name in coef_var if name not in labels]:
-            raise ValueError(f"coef_var names {unknown}, but the regressors are {labels}.")
-        return [coef_var.get(label, 0.0) for label in labels]
-    values = np.array(coef_var, dtype=object)
-    if values.shape not in ((), (len(labels),)):
-        raise ValueError(
-            f"coef_var must be a number, or one for each of the {len(labels)} regressors, not "
-            f"{coef_var!r}."
-        )
-    return list(np.broadcast_to(values, len(labels)))
+def named_params(components: tuple[Component, ...]) -> dict[str, Any]:
+    places = name_places(components).items()
+    return {name: components[position].params[key] for name, (position, key) in places}
 
 
-def read_coef_var(coef_var: Any, labels: list[str]) -> dict[str, float]:
-    """The parameters of a regression on these columns: a variance for each that is not 0."""
-    params = {}
-    for label, value in zip(labels, _by_column(coef_var, labels)):
-        if variance := check_number(value, "coef_var", 0, np.inf, "[)"):
-            if labels.count(label) > 1:
+def read_fixed(components: tuple[Component, ...], fixed: Collection[str]) -> list[str]:
+    """The names in `fixed`, all of which the model must have."""
+    names = [fixed] if isinstance(fixed, str) else list(fixed)
+    params = named_params(components)
+    singles = [each for name, value in params.items() for each in _lag_names(name, value)]
+    if unknown := [name for name in names if name not in (*params, *singles)]:
+        also = f", with the single coefficients {singles}" if singles else ""
+        raise ValueError(f"fixed names {unknown}, but the parameters are {list(params)}{also}.")
+    return names
+
+
+def held_lags(components: tuple[Component, ...], fixed: Collection[str]) -> dict[Place, Mask]:
+    """Of each polynomial that has coefficients which `fixed` names one by one."""
+    held = {}
+    for name, at in name_places(components).items():
+        lags = _lag_names(name, components[at.position].params[at.key])
+        if any(each in fixed for each in lags):
+            held[at] = np.array([each in fixed for each in lags])
+    return held
+
+
+def free_places(components: tuple[Component, ...], fixed: Collection[str]) -> list[Place]:
+    """Of the parameters that are not held as a whole."""
+    held = held_lags(components, fixed)
+    whole = [at for at, lags in held.items() if lags.all()]
+    places = name_places(components).items()
+    return [at for name, at in places if name not in fixed and at not in whole]
+
+
+def estimated_names(components: tuple[Component, ...], fixed: Collection[str]) -> list[str]:
+    """All but what is `fixed` and the variances of 0. A partly held polynomial is listed by lag."""
+    fixed = read_fixed(components, fixed)
+    names = []
+    for name, value in named_params(components).items():
+        if name in fixed or (np.isscalar(value) and value == 0):
+            continue
+        lags = _lag_names(name, value)
+        free = [each for each in lags if each not in fixed]
+        names += [name] if free == lags else free
+    return names
+
+
+def with_values(components: tuple[Component, ...], values: Mapping[str, Any]) -> list[Component]:
+    """Where single values leave an AR part not stationary, its other coefficients make it so."""
+    changed = [each._replace(params=dict(each.params)) for each in components]
+    held = held_lags(components, values)
+    for name, at in name_places(components).items():
+        params = changed[at.position].params
+        if name in values and at in held:
+            raise ValueError(f"fixed gives both {name} and single coefficients of it. Give either.")
+        if name in values:
+            params[at.key] = check_parameter(values[name], at.key)
+        elif at in held:
+            coefficients = params[at.key].copy()
+            for lag, label in enumerate(_lag_names(name, coefficients)):
+                if label in values:
+                    coefficients[lag] = check_number(values[label], label, closed="()")
+            sign = POLYNOMIAL_SIGNS[at.key]
+            completed = stationary_completion(sign * coefficients, held[at])
+            if completed is None and at.key.endswith("ar"):
                 raise ValueError(
-                    f"Several regressors are named {label!r}, so their coef_var would have one "
-                    "name. Rename them."
+                    f"No stationary {name} was found with the coefficients that fixed gives. For "
+                    "a unit root, use arima with d=1 or seasonal_d=1."
                 )
-            params[coef_var_key(label)] = variance
-    return params
-
-
-def check_parameter(value: Any, key: str) -> Array | float:
-    if key in POLYNOMIAL_SIGNS:
-        return read_coefficients(value, key)
-    if key == "period":
-        return check_number(value, key, SHORTEST_PERIOD, np.inf, "()")
-    if key == "damping":
-        return check_number(value, key, 0, 1, "()")
-    return check_number(value, key, 0, np.inf, "[)")
-
-
-def check_together(component: Component) -> None:
-    """Refuse values that are valid one by one, but not with the rest of their component."""
-    params = component.params
-    if component.kind == "cycle":
-        shortest, longest = period_range(component)
-        if not shortest <= params["period"] <= longest:
-            raise ValueError(
-                f"period={params['period']:g} is outside period_bounds=({shortest:g}, {longest:g})."
-            )
-    if "damping" in params and params.get("slope_var") == 0:
-        raise ValueError(
-            "With damping and slope_var=0 the slope is always 0. For a constant slope leave "
-            "damping out, and for none use local_level."
-        )
+            params[at.key] = coefficients if completed is None else sign * completed
+    for component in changed:
+        component.check()
+    return changed

@@ -1,7 +1,8 @@
-"""What fitting a structural model returns: tables by name and by time."""
+"""What fitting a structural model returns: estimates with their errors, and tables by time."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal, overload
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 import pandas as pd
@@ -9,20 +10,120 @@ import pandas as pd
 from .._checks import check_integer
 from .._containers.frames import check_table, column_names, read_covariates
 from .._containers.regressor_input import as_column, from_xarray, rows_at
+from .._diagnostics.statespace_warnings import ON_BOUND, warn_of_flat_likelihood
 from .._docstrings import shared_text
 from .._limits import MAX_HORIZON
+from .._solver.kalman.blocks import to_partial
+from .._solver.kalman.recursions import run_filter
+from .._solver.optimize.optimiser import value_at
 from .._stored.state import public
 from .._time.axis import TimeAxis
 from .._typing import Array
 from .._warnings import warns_once
+from ._components import POLYNOMIAL_SIGNS, check_parameter, is_variance
+from ._coordinates import Place
+from ._curvature import measure_curvature
 from ._estimation import FitResult
 from ._fit_tables import Estimate, normal_quantile
 from ._fitted_series import FittedSeries, project
-from ._parts import numbered, regressor_names
+from ._likelihood import system_of, without_level
+from ._parameters import name_places, numbered
 from ._results import TEXTS
-from ._standard_errors import estimated_scalars, standard_errors
 
 _UNKNOWABLE = 1e-10  # the data explain less than this share of a disturbance's variance
+_ON_CIRCLE = 1 - 1e-4  # a partial autocorrelation, or a damping
+_NO_LOSS = 1e-5  # of log-likelihood: a variance that can vanish at this cost counts as zero
+_USUAL_ERROR = 0.1  # of a coefficient, and as a share of any other parameter; only a first guess
+
+
+class _Scalar(NamedTuple):
+    """One estimated number."""
+
+    name: str
+    place: Place
+    lag: int | None  # among a polynomial's coefficients
+    value: float
+    bounds: tuple[float, float]
+
+    def with_error(self, std_error: float) -> Estimate:
+        lowest, highest = self.bounds
+        estimate = Estimate(self.name, self.value, std_error, lowest=lowest, highest=highest)
+        if is_variance(self.place.key):
+            return estimate._replace(kind="variance")
+        if self.place.key in POLYNOMIAL_SIGNS:
+            return estimate
+        return estimate._replace(kind="period" if self.place.key == "period" else "damping")
+
+
+def _estimated_scalars(series: FittedSeries) -> list[_Scalar]:
+    """`series.estimated` names whole parameters, as "ma", or single coefficients, as "ma[3]"."""
+    scalars = []
+    for name, at in name_places(series.components).items():
+        component = series.components[at.position]
+        value = component.params[at.key]
+        bounds = component.bounds(at.key)
+        if np.ndim(value):
+            own = [
+                _Scalar(f"{name}[{lag}]", at, lag, each, bounds) for lag, each in enumerate(value)
+            ]
+        else:
+            own = [_Scalar(name, at, None, value, bounds)]
+        scalars += [each for each in own if {name, each.name}.intersection(series.estimated)]
+    return scalars
+
+
+def _loglike(series: FittedSeries, scalars: list[_Scalar], values: Array) -> float:
+    """With other values for some parameters. It raises a ValueError if they make no model."""
+    components = [each._replace(params=dict(each.params)) for each in series.components]
+    for scalar, value in zip(scalars, values):
+        params = components[scalar.place.position].params
+        key = scalar.place.key
+        if scalar.lag is None:
+            params[key] = check_parameter(value, key)
+        else:
+            params[key] = params[key].copy()
+            params[key][scalar.lag] = value
+    system, start = system_of(components)
+    return float(run_filter(system, start, series.y.reshape(-1, 1, 1), tracing=False).loglike)
+
+
+def _has_unit_root(series: FittedSeries, at: Place) -> bool:
+    """There an AR part ends, and an MA part's likelihood is symmetric: its curvature misleads."""
+    coefficients = POLYNOMIAL_SIGNS[at.key] * series.components[at.position].params[at.key]
+    return bool(np.abs(to_partial(coefficients)).max() > _ON_CIRCLE)
+
+
+def _is_on_edge(series: FittedSeries, scalar: _Scalar, best: float) -> bool:
+    if is_variance(scalar.place.key):
+        return abs(_loglike(series, [scalar], np.zeros(1)) - best) < _NO_LOSS
+    if scalar.place.key in POLYNOMIAL_SIGNS:
+        return _has_unit_root(series, scalar.place)
+    if scalar.place.key == "damping":
+        return scalar.value > _ON_CIRCLE
+    return bool(np.isclose(scalar.value, scalar.bounds, rtol=ON_BOUND, atol=0).any())
+
+
+def _standard_errors(series: FittedSeries, scalars: list[_Scalar]) -> Array:
+    """From the observed information. A parameter on the edge of its range is held, and has NaN."""
+    errors = np.full(len(scalars), np.nan)
+    series = replace(series, y=without_level(series.components, series.y))
+    best = _loglike(series, [], np.empty(0))
+    inside = [j for j, scalar in enumerate(scalars) if not _is_on_edge(series, scalar, best)]
+    if not inside:
+        return errors
+    free = [scalars[j] for j in inside]
+
+    @cache
+    def loss(*values: float) -> float:
+        return value_at(lambda point: -_loglike(series, free, point), np.array(values))
+
+    point = np.array([each.value for each in free])
+    sizes = np.where([each.place.key in POLYNOMIAL_SIGNS for each in free], 1.0, point)
+    curvature = measure_curvature(lambda point: loss(*point), point, _USUAL_ERROR * sizes)
+    errors[inside] = curvature.std_errors
+    is_flat = curvature.in_flat_axis | np.isnan(curvature.steps)
+    warn_of_flat_likelihood([each.name for each, flat in zip(free, is_flat) if flat])
+    return errors
 
 
 def _standardise(mean: Array, variance_before: Array, variance_after: Array) -> Array:
@@ -67,11 +168,11 @@ class StructuralFit(FitResult):
     _stored_parts = {"_series": FittedSeries}
 
     def _n_estimated(self) -> int:
-        return len(estimated_scalars(self._series))
+        return len(_estimated_scalars(self._series))
 
     def _estimates(self) -> list[Estimate]:
-        scalars = estimated_scalars(self._series)
-        errors = standard_errors(self._series, scalars)
+        scalars = _estimated_scalars(self._series)
+        errors = _standard_errors(self._series, scalars)
         coefficients = self._series.coefficients(("regressor", "constant", "drift"))
         rows = [scalar.with_error(error) for scalar, error in zip(scalars, errors)]
         rows += [Estimate(*each) for each in zip(*coefficients)]
@@ -183,8 +284,8 @@ class StructuralFit(FitResult):
         return self._table(columns)
 
     def _future_regressors(self, X: Any, axis: TimeAxis, steps: Array) -> Array:
-        regressions = [each for each in self._series.components if each.kind == "regression"]
-        names = [name for each in regressions for name in regressor_names(each)]
+        regressions = [each for each in self._series.components if each.regressor_names()]
+        names = [name for each in regressions for name in each.regressor_names()]
         shape = (len(steps), len(names))
         if X is None and not names:
             return np.empty(shape)

@@ -7,25 +7,31 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import minimize
 
+from .._diagnostics.statespace_warnings import STRUCTURAL_REMEDIES, warn_unless_converged
 from .._docstrings import shared_text
 from .._stored.state import public
 from .._typing import Array
-from .._warnings import FitWarning, InputWarning, warn, warns_once
-from ._convergence import warn_unless_converged
-from ._fit_warnings import doubt_estimates
-from ._fitted_series import FittedSeries
-from ._fixed import estimated_names, free_places, held_lags, read_fixed, with_values
+from .._warnings import FitWarning, warn, warns_once
+from ._components import POLYNOMIAL_SIGNS, Component
+from ._coordinates import Coordinates, Place
+from ._fitted_series import FittedSeries, name_states
 from ._inference import read_rows, row_labels
-from ._kinds import Component
-from ._likelihood_search import LikelihoodSearch
+from ._likelihood import Likelihood, without_level
 from ._model import StateSpaceModel, join
-from ._parts import describe, name_parts, name_places, without_level
+from ._parameters import (
+    estimated_names,
+    free_places,
+    held_lags,
+    name_places,
+    named_params,
+    read_fixed,
+    with_values,
+)
 from ._results import TEXTS
 from ._structural_fit import StructuralFit
-from ._template import POLYNOMIAL_SIGNS, Place
+from ._structural_search import StructuralSearch
 
 
 @public("skspline.statespace")
@@ -66,18 +72,18 @@ class StructuralModel(StateSpaceModel):
         super()._from_state(state | {"_components": components})
 
     def __repr__(self) -> str:
-        return " + ".join(map(describe, self._components))
+        return " + ".join(each.describe() for each in self._components)
 
     def __add__(self, other: StateSpaceModel) -> StateSpaceModel:
         if isinstance(other, StructuralModel):
-            for pair in product(self._components, other._components):
-                _check_distinct_waves(*pair)
+            for own, added in product(self._components, other._components):
+                own.check_beside(added)
             return StructuralModel(*self._components, *other._components)
         return super().__add__(other)
 
     def _name_states(self, states: list[int]) -> str:
         places = np.arange(self._n_states)
-        parts = name_parts(self._components)
+        parts = name_states(self._components)
         names = [part.name for part in parts if np.isin(places[part.states], states).any()]
         return f"states {states} ({', '.join(names)})"
 
@@ -88,11 +94,7 @@ class StructuralModel(StateSpaceModel):
         Variances are in squared units of y, and lag coefficients are arrays. A name's second use
         gets the suffix `_2`.
         """
-        places = name_places(self._components).items()
-        return {name: self._components[position].params[key] for name, (position, key) in places}
-
-    def _with_values(self, values: Mapping[str, Any]) -> "StructuralModel":
-        return StructuralModel(*with_values(self._components, values))
+        return named_params(self._components)
 
     @warns_once
     @shared_text(TEXTS)
@@ -130,20 +132,21 @@ class StructuralModel(StateSpaceModel):
             _check_options(options)
         names = read_fixed(self._components, fixed)
         if isinstance(fixed, Mapping):
-            return self._with_values(fixed).fit(y, names, step=step, **options)
+            held = StructuralModel(*with_values(self._components, fixed))
+            return held.fit(y, names, step=step, **options)
         labels = row_labels(y)
         y, places = read_rows(y, step, self._stacks)
         loglike = self.loglike(y)  # refuses a y that does not suit the model
-        _doubt_dates(self._components, labels)
+        if labels is not None:
+            for component in self._components:
+                component.check_labels(labels)
         free = free_places(self._components, names)
         _check_estimable(y, free)
-        limit = (options.get("options") or {}).get("maxiter")
-        centred = without_level(self._components, y).reshape(-1, 1, 1)
-        held = held_lags(self._components, names)
-        search = LikelihoodSearch(self._components, free, centred, self._start.A, limit, held)
         estimated = estimated_names(self._components, names)
         series = FittedSeries(self._components, estimated, y.flatten(), places, labels, step)
-        if not search.size:
+        lags = held_lags(self._components, names)
+        coordinates = Coordinates(self._components, free, lags, ~np.isnan(series.y))
+        if not len(coordinates.given):
             if loglike == -np.inf:
                 warn(
                     FitWarning,
@@ -151,13 +154,15 @@ class StructuralModel(StateSpaceModel):
                 )
             return StructuralFit(self, self.params, loglike, True, series)
 
-        best = search.maximum(**options)
-        warn_unless_converged(best)
-        model = StructuralModel(*search.components_at(best.point))
-        doubt_estimates(model._components, free, series.y)
+        likelihood = Likelihood(coordinates, without_level(self._components, y).reshape(-1, 1, 1))
+        limit = (options.get("options") or {}).get("maxiter")
+        best = StructuralSearch(likelihood, limit).maximum(**options)
+        warn_unless_converged(best, STRUCTURAL_REMEDIES)
+        model = StructuralModel(*coordinates.components_at(best.point))
+        _warn_of_estimates(model._components, free, series.y)
         series = replace(series, components=model._components)
         return StructuralFit(
-            model, model.params, search.loglike(best.point), best.converged, series
+            model, model.params, likelihood.loglike(best.point), best.converged, series
         )
 
 
@@ -175,40 +180,16 @@ def _check_options(options: dict[str, Any]) -> None:
         )
 
 
-def _frequencies(component: Component) -> Array:
-    """Of a season's waves, in turns a step."""
-    if component.kind == "trigonometric_seasonal":
-        return np.asarray(component.settings["harmonics"]) / component.settings["period"]
-    if component.kind == "seasonal":
-        return np.arange(1, component.settings["period"] // 2 + 1) / component.settings["period"]
-    return np.empty(0)
-
-
-def _check_distinct_waves(one: Component, other: Component) -> None:
-    """The filter would tell two equal waves apart by their rounding errors."""
-    if "trigonometric_seasonal" not in (one.kind, other.kind):
-        return
-    first = _frequencies(one)
-    shared = np.isclose(first[:, None], _frequencies(other), rtol=1e-9, atol=0).any(axis=1)
-    if shared.any():
-        raise ValueError(
-            f"The seasons of {one.settings['period']:g} and {other.settings['period']:g} steps "
-            f"share a wave of {1 / first[shared][0]:g} steps, which no data can divide between "
-            "them. Leave it out of one, by giving fewer harmonics or a list of them."
-        )
-
-
-def _doubt_dates(components: tuple[Component, ...], labels: pd.Index | None) -> None:
-    for component in components:
-        dates = component.settings.get("dates")
-        if labels is None or dates is None:
-            continue
-        if type(dates) is type(labels) and not dates.equals(labels):
-            warn(
-                InputWarning,
-                "The regressors' dates are not those of y, and their rows were matched by "
-                "position. Reindex X to y's dates, or use skspline.StructuralRegressor.",
-            )
+def _warn_of_estimates(
+    components: tuple[Component, ...], free: Collection[Place], y: Array
+) -> None:
+    """Warn of the `free` parameters that ended where their component loses its meaning."""
+    seen = np.flatnonzero(~np.isnan(y))
+    tied = components[0].settings.get("tied", np.zeros(len(y), bool))
+    n_steps = 1 + int(np.count_nonzero(~tied[seen[0] : seen[-1]]))
+    for name, at in name_places(components).items():
+        if at in free:
+            components[at.position].warn_of_estimate(at.key, name, n_steps)
 
 
 def components_of(model: StructuralModel) -> tuple[Component, ...]:

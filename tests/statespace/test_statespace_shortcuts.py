@@ -10,9 +10,9 @@ from skspline import _limits
 from skspline import statespace as ss
 from skspline._solver.kalman import recursions
 from skspline._solver.optimize.batched_bfgs import batched_bfgs
-from skspline.statespace._likelihood_search import LikelihoodSearch
+from skspline.statespace._coordinates import Coordinates, Place
+from skspline.statespace._likelihood import Likelihood
 from skspline.statespace._structural_model import StructuralModel
-from skspline.statespace._template import Place
 
 MODELS = {
     "level": ss.local_level(0.3),
@@ -35,13 +35,14 @@ def test_the_search_sees_the_models_likelihood(rng, name):
     components = model._components
     free = [Place(i, key) for i, each in enumerate(components) for key in each.params]
     y = rng.normal(size=120).cumsum()
-    search = LikelihoodSearch(components, free, y.reshape(-1, 1, 1), model._start.A, None)
-    points = rng.uniform(-1, 1, (4, search.size))
+    coordinates = Coordinates(components, free, {}, ~np.isnan(y))
+    likelihood = Likelihood(coordinates, y.reshape(-1, 1, 1))
+    points = rng.uniform(-1, 1, (4, len(coordinates.given)))
     for point in points:
-        built = StructuralModel(*search.components_at(point))
-        assert search.objective(point) == pytest.approx(-built.loglike(y) / len(y), rel=1e-10)
-    exact = [search._profile(point) for point in points]
-    assert_allclose(np.diff(search._quick_profiles(points)), np.diff(exact), atol=1e-9)
+        built = StructuralModel(*coordinates.components_at(point))
+        assert likelihood.objective(point) == pytest.approx(-built.loglike(y) / len(y), rel=1e-10)
+    exact = [likelihood.profile(point) for point in points]
+    assert_allclose(np.diff(likelihood.quick_profiles(points)), np.diff(exact), atol=1e-9)
 
 
 @pytest.mark.parametrize("name", MODELS)

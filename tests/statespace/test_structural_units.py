@@ -10,7 +10,7 @@ from scipy.stats import multivariate_normal
 from sklearn.exceptions import ConvergenceWarning
 
 from skspline import statespace as ss
-from skspline.statespace._likelihood_search import LikelihoodSearch
+from skspline.statespace._structural_search import StructuralSearch
 
 pytestmark = pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
 
@@ -88,13 +88,13 @@ def test_a_variance_held_far_too_low_leaves_least_squares(walk):
 
 @pytest.mark.parametrize("root", [0.0, 1e-7, 1e7])
 def test_a_climb_goes_on_from_a_root_without_a_gradient(walk, monkeypatch, root):
-    monkeypatch.setattr(LikelihoodSearch, "_highest", lambda self, starts: np.array([root]))
+    monkeypatch.setattr(StructuralSearch, "_highest", lambda self, starts: np.array([root]))
     fit = ss.local_level().fit(walk, fixed={"obs_var": 4})
     assert fit.params["level_var"] == pytest.approx(best_level_var(walk, 4), rel=1e-4)
 
 
 def test_an_optimiser_that_stops_short_has_not_converged(seasons, monkeypatch):
-    monkeypatch.setattr(LikelihoodSearch, "_highest", lambda self, starts: starts[0])
+    monkeypatch.setattr(StructuralSearch, "_highest", lambda self, starts: starts[0])
     model = ss.local_linear_trend() + ss.seasonal(4)
     with pytest.warns(ConvergenceWarning, match="still rises"):
         fit = model.fit(seasons, method="Nelder-Mead", tol=1e3)
