@@ -26,7 +26,7 @@ from ._fit_tables import (
 )
 from ._inference import at_rows, read_rows
 from ._model import StateSpaceModel
-from ._own_likelihood import OwnLikelihood
+from ._own_search import OwnSearch
 from ._results import TEXTS
 
 
@@ -337,8 +337,8 @@ def maximize_likelihood(
     starts = _read_starts(start)
     parameter_names = _read_names(names, starts.shape[1])
     values, places = read_rows(y, step, lambda: build(starts[0].copy()).matrices())
-    likelihood = OwnLikelihood(build, values, starts.shape[1], options)
-    summit = likelihood.maximum(starts)
+    search = OwnSearch(build, values, starts.shape[1], options)
+    summit = search.maximum(starts)
     best = summit.optimum
     warn_unless_converged(best, OWN_MODEL_REMEDIES)
 
@@ -350,8 +350,8 @@ def maximize_likelihood(
         places=places,
         labels=None if table is None else table.index,
         columns=getattr(table, "columns", None) if n_series > 1 else None,
-        estimates=likelihood.estimates(summit, parameter_names),
-        n_free=likelihood.count_free(best.point),
+        estimates=search.estimates(summit, parameter_names),
+        n_free=search.count_free(best.point),
         has_ridge=summit.curvature is not None and bool(summit.curvature.in_flat_axis.any()),
     )
     loglike = model.loglike(values) if best.value < np.inf else -np.inf

@@ -22,12 +22,12 @@ from .._typing import Array
 from .._warnings import warns_once
 from ._components import POLYNOMIAL_SIGNS, check_parameter, is_variance
 from ._coordinates import Place
-from ._curvature import measure_curvature
 from ._estimation import FitResult
 from ._fit_tables import Estimate, normal_quantile
 from ._fitted_series import FittedSeries, project
 from ._likelihood import system_of, without_level
 from ._parameters import name_places, numbered
+from ._probes import measure_curvature
 from ._results import TEXTS
 
 _UNKNOWABLE = 1e-10  # the data explain less than this share of a disturbance's variance

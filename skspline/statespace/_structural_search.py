@@ -6,6 +6,7 @@ Starts for an AR or MA part are partial autocorrelations.
 """
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from ._coordinates import (
     WholePolynomial,
 )
 from ._likelihood import Likelihood
-from ._probes import Probes
+from ._probes import Probes, least_gain
 
 _LARGEST_ROOT = 0.98  # of a guessed polynomial's inverse roots, to start clear of the unit circle
 _MINOR_ROOT = 0.1  # of the other variances, in a start where one leads
@@ -38,8 +39,12 @@ _SAME_MAXIMUM = 1e-7  # of the objective, between rough climbs that met
 _DIFFERENCE = 6e-6  # the step of a central difference
 _LEVEL = 1e-7  # a gradient that leaves nothing to polish
 _SAME_RISE = 1e-11  # of the objective, by Chandrasekhar's recursions and by the exact filter
-_NO_GAIN = 1e-5  # of log-likelihood: a move of under a 200th of a standard error brings this
-_ROUNDING = 1e-11  # as a share of the objective, for one that a held variance makes huge
+# Variances, as shares of the data's scale. Over n steps a slope's counts n**4 times, so the lowest
+# rung is felt from 30,000 steps on. Where leaving 0 gains, some rung has a 25th of that gain.
+_RUNGS = np.append(100.0 ** np.arange(1, -10, -1), 0.0)
+_SHORT_STEP = 0.002  # of a probe: as a share of a root, or added to another coordinate
+_FAR_BELOW = 0.01  # as a share of a root; the rung of 0 stands for all that are lower
+_FELT = 0.01  # a rise of the objective, which is the log-likelihood of one observation
 _MOST_CLIMBS = 8  # each from a point that is higher than the end of the last
 _NO_LAGS = WholePolynomial(np.empty(0, dtype=np.intp), 1.0, np.empty(0))
 
@@ -265,20 +270,27 @@ class StructuralSearch:
             return bool(is_level and abs(values[1] - values[0] - exact_rise) < _SAME_RISE)
 
     def _probe(self, point: Array) -> tuple[Array | None, Array]:
-        """A point that is clearly higher, if a probe finds one, and the roots that tell here."""
-        probes = Probes(point, np.sqrt(self._data_units / self._coordinates.units))
-        here = value_at(self._likelihood.profile, point)
-        least_gain = max(_NO_GAIN / self._likelihood.n_observed, _ROUNDING * abs(here))
-        rises = np.full(len(probes.points), np.nan)
-        if self._likelihood.is_quick:
+        """A point that is clearly higher, if a probe finds one, and the roots that tell here.
+
+        Each variance's ladder spans y's scale, so it does not depend on the units of the search.
+        A root tells by its size or, if that is not felt, by the highest rung that is not either.
+        """
+        likelihood = self._likelihood
+        roots = np.abs(point[: self._coordinates.n_roots])
+        rungs = np.sqrt(self._data_units / self._coordinates.units)[:, None] * np.sqrt(_RUNGS)
+        tried = (rungs > _FAR_BELOW * roots[:, None]) | (_RUNGS == 0)
+        steps = _SHORT_STEP * _with_roots(np.ones(len(point)), roots)
+        probes = Probes(point, steps, [ladder[used] for ladder, used in zip(rungs, tried)])
+        if likelihood.is_quick:
             with np.errstate(all="ignore"):
-                values = self._likelihood.quick_profiles(probes.points)
-                rises = values - values[0]
-        # The exact filter judges all that the quick likelihood has not ruled out.
-        for row in np.flatnonzero(~(rises > -least_gain)):
-            rises[row] = value_at(self._likelihood.profile, probes.points[row]) - here
-        higher = probes.points[rises.argmin()] if rises.min() < -least_gain else None
-        return higher, probes.telling_roots(rises)
+                values = likelihood.quick_profiles(probes.points)
+                probes.rises = values - values[0]
+        profile = partial(value_at, likelihood.profile)
+        n = likelihood.n_observed
+        higher = probes.highest(profile, least_gain(n * profile(point)) / n)
+        unfelt = np.zeros_like(tried)
+        unfelt[tried] = probes.rises[1 : 1 + np.count_nonzero(tried)] < _FELT
+        return higher, np.maximum(roots, np.where(unfelt & (_RUNGS <= 1), rungs, 0.0).max(axis=1))
 
     def _polish(self, start: Array, roots: Array, options: dict[str, Any]) -> Optimum:
         """The local maximum from `start`, sought with the variances at `roots` as the units."""

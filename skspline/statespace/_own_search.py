@@ -1,33 +1,41 @@
-"""The maximum of a likelihood whose parameters may be on any scale, and far from their start.
+"""The search of `maximize_likelihood`, among parameters of which we are told nothing.
 
-A gradient method alone can't be trusted with it. Far below its value a log variance has no slope,
-at zero neither has a root, and a raw variance of 1e12 has a slope of 1e-12. So each climb is
-followed by probes, long and short, and only a point that none of them can better is a maximum.
+They may be on any scale, and far from their start. Far below its value a log variance has no slope,
+at zero neither has a root, and a raw variance of 1e12 has a slope of 1e-12. So each climb first
+finds each parameter's scale, and only an end that no probe can better is a maximum.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._solver.optimize.optimiser import Optimum, Outcome, value_at
+from .._solver.optimize.optimiser import Optimum, Outcome, best_of, value_at
 from .._typing import Array, Mask
-from ._curvature import Curvature, Loss, find_steps, measure_curvature
+from .._warnings import holding_warnings
+from ._fit_tables import Estimate
+from ._model import StateSpaceModel
+from ._probes import Curvature, Loss, Probes, find_steps, least_gain, measure_curvature
 from ._scaled_climb import Climber
 
 _Path = Callable[[float], Array]  # from the present point, at 0
 
-_NO_GAIN = 1e-6  # of log-likelihood, which is that of a move by 1/700 of a standard error
-_ROUNDING = 1e-13  # of the log-likelihood itself
 _MOST_CLIMBS = 30
 _SCALE_LOSS = 0.1  # for each observation: about that of a unit step in a log variance
 _USUAL_LOSS = 100.0  # for each observation: no more is due to a unit of y between 1e-40 and 1e40
 _FIRST_LEAP = 2.0  # in a logarithm: a start that is nearer than this is left to the climb
 _MOST_DOUBLINGS = 40
 _N_HALVINGS = 12  # they place a log variance that has moved by 100 to within about 1
-_LADDER = 4.0 ** -np.arange(6)  # from a scale to about a step of the curvature, or on to the edge
+_LADDER = np.outer(
+    [1, -1], np.r_[0.5, 4.0 ** -np.arange(6)]
+).ravel()  # shares of a length, either way
 _AT_EDGE = 0.01  # of a step of the curvature: a peak nearer to the edge than this is on it
+_NUDGE = 1e-3  # as a share of a parameter, to see which matrices it moves
+_ROUNDING = 1e-12  # as a share of a variance
+_EXACT = 1e-14  # of a series' size: forecasts that err by less have only rounding errors
+_LEAST_SIZE = 1e-100  # stands in for that of a series of zeros
 
 
 class Summit(NamedTuple):
@@ -43,7 +51,7 @@ def _stretched(point: Array, direction: Array, length: float) -> Array:
     return point * np.exp(length * direction)
 
 
-class ProbingSearch:
+class _Ascent:
     """From one `start`. The parameters marked in `variances` are likely to be off by one factor."""
 
     def __init__(
@@ -77,9 +85,9 @@ class ProbingSearch:
 
     @property
     def _least_gain(self) -> float:
-        return max(_NO_GAIN, _ROUNDING * abs(self._value))
+        return least_gain(self._value)
 
-    def _lowest_on(self, path: _Path, first: float, least_gain: float) -> Array:
+    def _lowest_on(self, path: _Path, first: float, enough: float) -> Array:
         """Go on in ever longer steps while the loss falls, and then close in on its lowest."""
 
         def loss_at(length: float) -> float:
@@ -90,7 +98,7 @@ class ProbingSearch:
             if not loss_at(long) < loss_at(best) - self._least_gain:
                 break
             short, best, long = best, long, 2 * long
-        if not loss_at(best) < self._value - least_gain:
+        if not loss_at(best) < self._value - enough:
             return self._point
         for _ in range(_N_HALVINGS):
             trial = (best + (long if long - best > best - short else short)) / 2
@@ -109,10 +117,10 @@ class ProbingSearch:
                 return True
         return False
 
-    def _leap(self, groups: Array, least_gain: float) -> None:
+    def _leap(self, groups: Array, enough: float) -> None:
         """Add one number to a group of parameters, or multiply them by one, whichever is best."""
         ends = [
-            self._lowest_on(partial(path, self._point, sign * group), _FIRST_LEAP, least_gain)
+            self._lowest_on(partial(path, self._point, sign * group), _FIRST_LEAP, enough)
             for group in groups
             for path in (_shifted, _stretched)
             for sign in (1, -1)
@@ -136,14 +144,22 @@ class ProbingSearch:
     def _probe(self, curvature: Curvature) -> None:
         for move in (curvature.newton_step, *curvature.flat_axes):
             self._shift(move)
-        for j, axis in enumerate(np.eye(len(self._point))):
-            # On a plateau the step is the distance to its end, where the loss may dip.
-            step = np.nan_to_num(curvature.steps[j])
-            lengths = [step, step / 2]
-            if not curvature.curved[j]:  # an edge may be nearer, or rounding pass for the slope
-                lengths += [*(step * _LADDER), *(self._scales[j] * _LADDER)]
-            if any(self._shift(length * axis) for length in lengths):
-                self._leap(axis[None], self._least_gain)
+        # On a plateau the step is the distance to its end, where the loss may dip. Or an edge may
+        # be nearer, or rounding pass for the slope. So the ladder descends from step and scale.
+        steps = np.nan_to_num(curvature.steps)
+        lengths = np.column_stack([steps, self._scales])
+        ladders = [
+            np.empty(0) if is_curved else value + np.outer(own, _LADDER).ravel()
+            for value, own, is_curved in zip(self._point, lengths, curvature.curved)
+        ]
+        probes = Probes(self._point, steps, ladders)
+        higher = probes.highest(
+            lambda at: self._allowed_loss(self._climber.clip(at)), self._least_gain
+        )
+        if higher is not None:
+            move = higher - self._point
+            self._shift(move)
+            self._leap((move != 0)[None].astype(float), self._least_gain)
         self._leap(self._groups, self._least_gain)
 
     def _is_at_edge(self, curvature: Curvature) -> bool:
@@ -162,7 +178,7 @@ class ProbingSearch:
         """Call it with NumPy's floating-point warnings off, as long probes overflow."""
         if self._value == np.inf:
             return self._ending(Outcome.BAD_START)
-        self._leap(self._groups, least_gain=self._n_observed)
+        self._leap(self._groups, enough=self._n_observed)
         is_constrained = self._climber.is_constrained
         for _ in range(_MOST_CLIMBS):
             before_climb = self._value
@@ -184,3 +200,90 @@ class ProbingSearch:
                 return self._ending(climbed.message)
             return self._ending(Outcome.FOUND, curvature)
         return self._ending(Outcome.AT_EDGE if self._is_at_edge(curvature) else Outcome.STALLED)
+
+
+class OwnSearch:
+    """Of y under `build`, which takes `size` parameters. `options` are for SciPy's `minimize`."""
+
+    def __init__(
+        self,
+        build: Callable[[Array], StateSpaceModel],
+        y: Array,
+        size: int,
+        options: dict[str, Any],
+    ) -> None:
+        self._build = build
+        self._y = y
+        self._n_observed = max(int(np.count_nonzero(~np.isnan(y))), 1)
+        self._climber = Climber(size, options)
+
+    def _loss(self, point: Array) -> float:
+        return -self._build(point).loglike(self._y)
+
+    def _variances(self, point: Array) -> Array:
+        matrices = self._build(point.copy()).matrices()
+        return np.append(*(np.einsum("tii->ti", matrices[key]) for key in ("obs_cov", "state_cov")))
+
+    def _moves_a_variance(self, point: Array) -> Mask:
+        """For each parameter, whether it sets a variance of the noise or of the shocks."""
+        moves = np.zeros(len(point), bool)
+        nudges = np.diag(_NUDGE * np.where(point == 0, 1.0, point))
+        with suppress(ValueError, ArithmeticError):
+            before = self._variances(point)
+            for j, nudge in enumerate(nudges):
+                moves[j] = self._differs(point + nudge, before, otherwise=point - nudge)
+        return moves
+
+    def _differs(self, point: Array, before: Array, otherwise: Array) -> bool:
+        """From the variances at `point` or, if it is out of bounds or not valid, at `otherwise`."""
+        for trial in filter(self._climber.is_within_bounds, (point, otherwise)):
+            with suppress(ValueError, ArithmeticError):
+                return not np.allclose(self._variances(trial), before, rtol=_ROUNDING, atol=0)
+        return False
+
+    def _search_from(self, start: Array) -> Summit:
+        with suppress(np.linalg.LinAlgError):  # any other error at a start is the caller's
+            self._loss(start.copy())
+        variances = self._moves_a_variance(start)
+        summit = _Ascent(self._loss, self._n_observed, self._climber, start, variances).run()
+        if summit.optimum.converged and self._fits_exactly(summit.optimum):
+            return Summit(summit.optimum._replace(converged=False, message=Outcome.AT_EDGE), None)
+        return summit
+
+    def _fits_exactly(self, found: Optimum) -> bool:
+        """Then the likelihood grows without end, and only rounding has given it a peak."""
+        y = self._y.reshape(len(self._y), -1)
+        sizes = np.fmax.reduce(np.abs(y), axis=0, initial=_LEAST_SIZE)
+        log_errors = np.log(_EXACT * sizes) @ np.count_nonzero(~np.isnan(y), axis=0)
+        diffuse_cov = self._build(found.point.copy()).matrices()["diffuse_cov"]
+        proper_share = 1 - np.count_nonzero(np.diag(diffuse_cov)) / self._n_observed
+        if_exact = proper_share * log_errors / self._n_observed
+        return bool(proper_share > 0 and found.value < if_exact)
+
+    def maximum(self, starts: Array) -> Summit:
+        """The best of the maxima from each start. What trial points warn of is dropped."""
+        with np.errstate(all="ignore"), holding_warnings():
+            summits = [self._search_from(self._climber.clip(start)) for start in starts]
+        best = best_of([each.optimum for each in summits])
+        return next(each for each in summits if each.optimum is best)
+
+    def count_free(self, point: Array) -> int:
+        return self._climber.count_free(point)
+
+    def estimates(self, summit: Summit, names: list[str]) -> list[Estimate]:
+        point = summit.optimum.point
+        curvature = summit.curvature
+        errors = np.full(len(point), np.nan) if curvature is None else curvature.std_errors
+        with np.errstate(all="ignore"), holding_warnings():
+            moves_a_variance = self._moves_a_variance(point)
+        return [
+            Estimate(
+                name,
+                value=float(point[j]),
+                std_error=float(errors[j]),
+                kind="untested" if moves_a_variance[j] else "free",
+                lowest=float(self._climber.lower[j]),
+                highest=float(self._climber.upper[j]),
+            )
+            for j, name in enumerate(names)
+        ]
