@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+from scipy.linalg.blas import ddot
 
 from .._checks import check_integer, check_values, to_float
 from .._docstrings import shared_text
+from .._limits import MAX_VALUE
 from .._solver.kalman.blocks import block_diagonal
 from .._solver.kalman.filter_kernel import Belief, System
 from .._solver.kalman.recursions import square_root
@@ -34,7 +36,9 @@ def _read_matrices(values: Any, name: str, shape: tuple[int | None, int | None])
             f"(n, {wanted}) if it varies over time."
         )
     has_empty_matrices = len(stack) > 0 and stack.size == 0  # as in a model without shocks
-    if not has_empty_matrices:
+    # A search builds thousands of models, and one sum of squares clears nearly every matrix.
+    is_sound = stack.size > 0 and ddot(stack.ravel(), stack.ravel()) < MAX_VALUE**2
+    if not (has_empty_matrices or is_sound):
         check_values(stack, name, allow_nan=False)
     return stack
 
@@ -42,7 +46,7 @@ def _read_matrices(values: Any, name: str, shape: tuple[int | None, int | None])
 def _read_covariances(values: Any, name: str, size: int) -> Array:
     """The same for a covariance, which is judged as a correlation, so that units don't matter."""
     stack = _read_matrices(values, name, (size, size))
-    variances = np.diagonal(stack, axis1=1, axis2=2)
+    variances = stack.diagonal(axis1=1, axis2=2)
     if np.count_nonzero(stack) == np.count_nonzero(variances > 0):  # diagonal, and none negative
         return stack
     scale = np.sqrt(np.maximum(variances, 0.0))
@@ -89,7 +93,7 @@ def join(*models: dict[str, Array]) -> dict[str, Array]:
         return block_diagonal(*(cov[None] for cov in of_each(name)))[0]
 
     n = max(map(len, of_each("design")))
-    designs = [np.broadcast_to(design, (n, *design.shape[1:])) for design in of_each("design")]
+    designs = [each if len(each) == n else each.repeat(n, axis=0) for each in of_each("design")]
     return {
         "design": np.concatenate(designs, axis=2),
         "obs_cov": np.asarray(sum(of_each("obs_cov"))),
@@ -104,7 +108,7 @@ def join(*models: dict[str, Array]) -> dict[str, Array]:
 
 def _diffuse_factor(diffuse_cov: Array) -> Array:
     """A factor with a column for each diffuse direction."""
-    is_diagonal = (diffuse_cov == np.diag(np.diag(diffuse_cov))).all()
+    is_diagonal = np.count_nonzero(diffuse_cov) == np.count_nonzero(diffuse_cov.diagonal())
     factor = np.sqrt(diffuse_cov) if is_diagonal else square_root(diffuse_cov)
     return factor[:, factor.any(axis=0)]
 

@@ -132,8 +132,8 @@ def seasonal_transition(period: int) -> Array:
 
 def block_diagonal(*stacks: Array) -> Array:
     """Join stacks of matrices, each of length 1 or n, along their diagonals."""
-    shape = np.sum([stack.shape[1:] for stack in stacks], axis=0)
-    joined = np.zeros((max(map(len, stacks)), *shape))
+    lengths, heights, widths = zip(*(stack.shape for stack in stacks))
+    joined = np.zeros((max(lengths), sum(heights), sum(widths)))
     row = column = 0
     for stack in stacks:
         _, height, width = stack.shape
