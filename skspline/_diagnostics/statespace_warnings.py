@@ -21,6 +21,8 @@ _NEARLY_ALTERNATING = 2.5  # steps: a wave this short changes sign at four steps
 # states' separation may itself be rounding.
 _LOSES_DIGITS = 1e6
 _LOSES_ALL = 1e10
+# In standard deviations of y. A local level's errors kept four digits at 2e7, and none at 2e9.
+_FAR_FROM_ZERO = 1e6
 
 _FOR_ANY_MODEL: dict[str, str] = {
     Outcome.EXHAUSTED: 'Allow more, as with options={"maxiter": 5000}, or start from the result.',
@@ -138,4 +140,29 @@ def warn_of_flat_likelihood(names: list[str]) -> None:
             "The likelihood is flat, or at no maximum, in some direction, which leaves "
             f"{', '.join(names)} with no standard errors. Drop a component that repeats another, "
             "or hold some parameters with fixed.",
+        )
+
+
+def warn_of_ridge() -> None:
+    warn(
+        FitWarning,
+        "The likelihood is flat in some combination of the parameters, so those have no standard "
+        "errors. Let build hold one of them at a set value.",
+    )
+
+
+def lies_far_from_zero(y: Array) -> bool:
+    """Whether some column's mean dwarfs its variation."""
+    columns = (column[~np.isnan(column)] for column in y.T)
+    return any(0 < _FAR_FROM_ZERO * each.std() < abs(each.mean()) for each in columns if len(each))
+
+
+def warn_of_lost_errors(names: list[str], y: Array) -> None:
+    """For the parameters that have no standard errors, and y (n, p) as the filter saw it."""
+    if names and lies_far_from_zero(y):
+        warn(
+            FitWarning,
+            f"There are no standard errors for {', '.join(names)}, probably as y lies so far from "
+            "zero beside its variation that rounding hides the likelihood's curvature. Subtract "
+            "its mean.",
         )

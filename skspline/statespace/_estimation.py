@@ -9,11 +9,16 @@ import pandas as pd
 
 from .._checks import to_float
 from .._containers.grid_rows import as_series_table
-from .._diagnostics.statespace_warnings import OWN_MODEL_REMEDIES, warn_unless_converged
+from .._diagnostics.statespace_warnings import (
+    OWN_MODEL_REMEDIES,
+    warn_of_lost_errors,
+    warn_of_ridge,
+    warn_unless_converged,
+)
 from .._docstrings import shared_text
 from .._stored.state import Stored, public
 from .._typing import Array
-from .._warnings import FitWarning, warn, warns_once
+from .._warnings import warns_once
 from ._fit_tables import (
     FEWEST_RESIDUALS,
     Estimate,
@@ -88,11 +93,7 @@ class FitResult(Stored):
 
     def _estimates(self) -> list[Estimate]:
         if self._record().has_ridge:
-            warn(
-                FitWarning,
-                "The likelihood is flat in some combination of the parameters, so those have no "
-                "standard errors. Let build hold one of them at a set value.",
-            )
+            warn_of_ridge()
         return self._series.estimates
 
     def _table(self, columns: dict[str, Array]) -> pd.DataFrame:
@@ -354,5 +355,8 @@ def maximize_likelihood(
         n_free=search.count_free(best.point),
         has_ridge=summit.curvature is not None and bool(summit.curvature.in_flat_axis.any()),
     )
+    if best.converged:
+        lost = [each.name for each in record.estimates if np.isnan(each.std_error)]
+        warn_of_lost_errors(lost, search.centred_y(model))
     loglike = model.loglike(values) if best.value < np.inf else -np.inf
     return FitResult(model, best.point, loglike, best.converged, record)

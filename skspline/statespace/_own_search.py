@@ -3,21 +3,25 @@
 They may be on any scale, and far from their start. Far below its value a log variance has no slope,
 at zero neither has a root, and a raw variance of 1e12 has a slope of 1e-12. So each climb first
 finds each parameter's scale, and only an end that no probe can better is a maximum.
+
+A variance of 0 is often a local maximum with a higher one near it, and which of them a climb finds
+can turn on the unit of y. So from there the search climbs once more, with that variance revived.
 """
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._diagnostics.statespace_warnings import lies_far_from_zero
 from .._solver.optimize.optimiser import Optimum, Outcome, best_of, value_at
 from .._typing import Array, Mask
 from .._warnings import holding_warnings
 from ._fit_tables import Estimate
 from ._model import StateSpaceModel
-from ._probes import Curvature, Loss, Probes, find_steps, least_gain, measure_curvature
+from ._probes import Curvature, Loss, Probes, find_step, find_steps, least_gain, measure_curvature
 from ._scaled_climb import Climber
 
 _Path = Callable[[float], Array]  # from the present point, at 0
@@ -32,6 +36,7 @@ _LADDER = np.outer(
     [1, -1], np.r_[0.5, 4.0 ** -np.arange(6)]
 ).ravel()  # shares of a length, either way
 _AT_EDGE = 0.01  # of a step of the curvature: a peak nearer to the edge than this is on it
+_REVIVED_LOSS = 2.0  # of log-likelihood: the far end of a variance's 95% confidence interval
 _NUDGE = 1e-3  # as a share of a parameter, to see which matrices it moves
 _ROUNDING = 1e-12  # as a share of a variance
 _EXACT = 1e-14  # of a series' size: forecasts that err by less have only rounding errors
@@ -62,6 +67,7 @@ class _Ascent:
         self._climber = climber
         self._known: dict[bytes, float] = {}
         self._point = start
+        self._variances = variances
         self._scales = np.where(start == 0, 1.0, np.abs(start))
         self._groups = np.unique([variances, np.ones_like(variances)], axis=0).astype(float)
 
@@ -127,7 +133,7 @@ class _Ascent:
         ]
         self._point = min(ends, key=self._loss)
 
-    def _climb(self) -> Optimum:
+    def _climb(self, climber: Climber) -> Optimum:
         unit = max(1.0, abs(self._objective(self._point)) / _USUAL_LOSS)
         target = _SCALE_LOSS * unit * self._n_observed
         scales = find_steps(self._loss, self._point, target, self._scales)
@@ -135,7 +141,7 @@ class _Ascent:
         if (weak := np.isnan(scales)).any():
             scales[weak] = find_steps(self._loss, self._point, _SCALE_LOSS, self._scales)[weak]
         self._scales = np.where(np.isnan(scales), self._scales, scales)
-        found = self._climber.climb(self._objective, self._point, self._scales, unit)
+        found = climber.climb(self._objective, self._point, self._scales, unit)
         is_usable = self._climber.is_constrained and found.value < np.inf
         if is_usable or self._loss(found.point) < self._value:
             self._point = found.point
@@ -162,6 +168,31 @@ class _Ascent:
             self._leap((move != 0)[None].astype(float), self._least_gain)
         self._leap(self._groups, self._least_gain)
 
+    def _revival(self, axis: Array, guess: float) -> Array:
+        """The move that takes a variance from its plateau or bound to where it is clearly felt."""
+
+        def rise(sign: float, length: float) -> float:
+            return self._allowed_loss(self._point + sign * length * axis) - self._value
+
+        for sign in (1.0, -1.0):
+            if not np.isnan(length := find_step(partial(rise, sign), guess, _REVIVED_LOSS)):
+                return sign * length * axis
+        return 0 * axis
+
+    def _finds_rival(self, curvature: Curvature) -> bool:
+        """Climb roughly with the vanished variances revived, and stay there if that is higher."""
+        summit, to_beat = self._point, self._value - self._least_gain
+        guesses = np.where(np.isnan(curvature.steps), self._scales, curvature.steps)
+        vanished = np.flatnonzero(self._variances & ~curvature.curved)
+        start = summit + sum(self._revival(np.eye(len(summit))[j], guesses[j]) for j in vanished)
+        if (start != summit).any() and self._allowed_loss(start) < np.inf:
+            self._point = start
+            self._climb(self._climber.rough())
+            if self._value < to_beat and self._climber.allows(self._point, summit):
+                return True
+        self._point = summit
+        return False
+
     def _is_at_edge(self, curvature: Curvature) -> bool:
         """Against parameters that `build` refuses, and that no bound or constraint keeps off."""
         steps = np.where(np.isnan(curvature.steps), np.abs(self._point), curvature.steps)
@@ -182,7 +213,7 @@ class _Ascent:
         is_constrained = self._climber.is_constrained
         for _ in range(_MOST_CLIMBS):
             before_climb = self._value
-            climbed = self._climb()
+            climbed = self._climb(self._climber)
             is_spent = climbed.message == Outcome.EXHAUSTED and self._climber.has_budget
             if is_spent or climbed.message == Outcome.STOPPED:
                 return self._ending(climbed.message)
@@ -198,7 +229,8 @@ class _Ascent:
                 return self._ending(Outcome.AT_EDGE)
             if is_constrained and not climbed.converged:
                 return self._ending(climbed.message)
-            return self._ending(Outcome.FOUND, curvature)
+            if not self._finds_rival(curvature):
+                return self._ending(Outcome.FOUND, curvature)
         return self._ending(Outcome.AT_EDGE if self._is_at_edge(curvature) else Outcome.STALLED)
 
 
@@ -217,8 +249,29 @@ class OwnSearch:
         self._n_observed = max(int(np.count_nonzero(~np.isnan(y))), 1)
         self._climber = Climber(size, options)
 
+    @cached_property
+    def _far_means(self) -> Array | None:
+        """Each series' mean, if one is so large that the filter's rounding would show."""
+        y = self._y.reshape(len(self._y), -1)
+        return np.ma.masked_invalid(y).mean(axis=0).filled(0.0) if lies_far_from_zero(y) else None
+
+    def centred_y(self, model: StateSpaceModel) -> Array:
+        """Of shape (n, p), and less what diffuse levels take up, which leaves the likelihood."""
+        y = self._y.reshape(len(self._y), -1)
+        if self._far_means is None:
+            return y
+        matrices = model.matrices()
+        design, transition, diffuse = (
+            matrices[key] for key in ("design", "transition", "diffuse_cov")
+        )
+        stays = (transition == np.eye(len(diffuse))).all(axis=(0, 1))
+        is_free = (np.diag(diffuse) > 0) & (np.count_nonzero(diffuse, axis=0) == 1)
+        levels = design[0][:, stays & is_free & (design == design[0]).all(axis=(0, 1))]
+        return y - levels @ np.linalg.lstsq(levels, self._far_means)[0]
+
     def _loss(self, point: Array) -> float:
-        return -self._build(point).loglike(self._y)
+        model = self._build(point)
+        return -model.loglike(self.centred_y(model))
 
     def _variances(self, point: Array) -> Array:
         matrices = self._build(point.copy()).matrices()
@@ -243,7 +296,7 @@ class OwnSearch:
 
     def _search_from(self, start: Array) -> Summit:
         with suppress(np.linalg.LinAlgError):  # any other error at a start is the caller's
-            self._loss(start.copy())
+            self._build(start.copy()).loglike(self._y)
         variances = self._moves_a_variance(start)
         summit = _Ascent(self._loss, self._n_observed, self._climber, start, variances).run()
         if summit.optimum.converged and self._fits_exactly(summit.optimum):

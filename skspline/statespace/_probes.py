@@ -60,7 +60,7 @@ class Probes:
         return self.points[self.rises.argmin()] if self.rises.min() < -enough else None
 
 
-def _reach(change: Callable[[float], float], guess: float, target: float) -> float:
+def find_step(change: Callable[[float], float], guess: float, target: float) -> float:
     """The step whose `change` is about `target` in size. NaN if it is flat, or flat to an edge."""
     short = 0.0
     long = np.inf
@@ -96,10 +96,10 @@ def find_steps(loss: Loss, point: Array, target: float, guesses: Array) -> Array
         def change(step: float) -> float:
             return loss(point + step * axis) - value
 
-        up = _reach(change, guess, target)
+        up = find_step(change, guess, target)
         if not np.isnan(up) and not target * _CLOSE_ENOUGH < abs(change(-up)) < np.inf:
             return up
-        down = _reach(lambda step: change(-step), guess if np.isnan(up) else up, target)
+        down = find_step(lambda step: change(-step), guess if np.isnan(up) else up, target)
         return float(np.fmin(up, down))
 
     return np.array([step_along(*each) for each in zip(np.eye(len(point)), guesses.tolist())])

@@ -30,6 +30,7 @@ _LENGTHS = {
     "xtol",
 }
 _BUDGETS = {"maxiter", "maxfun", "maxfev"}
+_ROUGH = 1e-5  # the fall in one iteration, for each observation, at which a rough climb ends
 _NUDGE = 1e-4  # of a scale, for a rough slope of a constraint
 
 
@@ -123,6 +124,11 @@ class Climber:
             or any(callable(getattr(each, "hess", None)) for each in given)
             or _LENGTHS & self._options["options"].keys()
         )
+
+    def rough(self) -> "Climber":
+        """For the same region, and only to tell one local maximum from another."""
+        region = {name: self._options.get(name) for name in ("bounds", "constraints")}
+        return Climber(len(self.lower), region | {"jac": "2-point", "tol": _ROUGH})
 
     def clip(self, point: Array) -> Array:
         return np.clip(point, self.lower, self.upper)

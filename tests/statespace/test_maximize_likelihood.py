@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize_scalar
 from sklearn.exceptions import ConvergenceWarning
 
+from skspline import FitWarning
 from skspline import statespace as ss
 
 sm = optional("statsmodels.api")
@@ -94,6 +95,41 @@ def test_a_maximum_at_a_variance_of_zero_has_converged(unit):
     assert fit.converged
     assert_allclose(np.exp(fit.params) / unit**2, [y.var(ddof=1), 0], atol=1e-4)
     assert fit.estimates()["std_error"].isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize("unit", [1e-8, 1, 1e12])
+def test_a_local_maximum_at_a_variance_of_zero_is_left(unit):
+    random = np.random.default_rng(111)
+    slope, shocks, noise = random.normal(size=(3, 100))
+    y = (0.1 * slope.cumsum() + 0.5 * shocks).cumsum() + noise
+    peer = sm.tsa.UnobservedComponents(y, "lltrend", use_exact_diffuse=True)
+    settings = {"method": "nm", "xtol": 1e-9, "ftol": 1e-13, "maxiter": 2000, "disp": False}
+    at_zero, inside = (peer.fit([1, 0.3, start], **settings) for start in (1e-9, 0.01))
+    assert at_zero.params[2] < 1e-9 and inside.llf > at_zero.llf + 0.01
+
+    start = np.log(unit**2 * (at_zero.params + 1e-12))
+    fit = ss.maximize_likelihood(
+        lambda p: ss.local_linear_trend(*np.exp(p[[1, 2, 0]])), unit * y, start
+    )
+    assert fit.converged
+    assert_allclose(np.exp(fit.params) / unit**2, inside.params, rtol=1e-2)
+
+
+def test_a_huge_mean_under_a_level_leaves_the_standard_errors(best):
+    peer = sm.tsa.UnobservedComponents(WALK, "llevel", use_exact_diffuse=True)
+    of_logs = peer.smooth(best, cov_type="approx").bse / best
+    fit = ss.maximize_likelihood(log_level, WALK + 1e12, [0, 0])
+    assert_allclose(np.exp(fit.params), best, rtol=1e-3)
+    assert_allclose(fit.estimates()["std_error"], of_logs, rtol=1e-3)
+
+
+def test_standard_errors_that_a_huge_mean_hides_are_explained():
+    def known_start(params):
+        noise, level = np.exp(params)
+        return ss.StateSpaceModel(1, noise, 1, 1, level, initial_mean=1e12, initial_cov=1)
+
+    with pytest.warns(FitWarning, match="no standard errors for params.*Subtract its mean"):
+        ss.maximize_likelihood(known_start, WALK + 1e12, [0, 0])
 
 
 @pytest.mark.parametrize("spell", [list, lambda pairs: Bounds(*np.transpose(pairs))])
