@@ -229,8 +229,11 @@ class Component(_Fields):
         )
 
     def bounds(self, key: str) -> tuple[float, float]:
-        """Those within which a search keeps a period, and its confidence limits."""
-        return -np.inf, np.inf
+        """Within which a search and the confidence limits stay. Only a period has any."""
+        if key != "period":
+            return -np.inf, np.inf
+        shortest, longest = self.settings.get("period_bounds", (SHORTEST_PERIOD, np.inf))
+        return shortest, longest
 
     def even_variance(self, key: str, seen: Mask) -> float:
         """The value at which a variance adds about 1 to that of y in one step."""

@@ -76,7 +76,7 @@ class _Regression(Component, kind="regression"):
 
     def check_labels(self, labels: pd.Index) -> None:
         dates = self.settings.get("dates")
-        if type(dates) is type(labels) and not labels.equals(dates):
+        if dates is not None and type(dates) is type(labels) and not dates.equals(labels):
             warn(
                 InputWarning,
                 "The regressors' dates are not those of y, and their rows were matched by "

@@ -175,12 +175,6 @@ class _Cycle(Component, kind="cycle"):
             stationary_cov=cycle_var / (1 - damping**2) * np.eye(2),
         )
 
-    def bounds(self, key: str) -> tuple[float, float]:
-        if key != "period":
-            return super().bounds(key)
-        shortest, longest = self.settings.get("period_bounds", (SHORTEST_PERIOD, np.inf))
-        return shortest, longest
-
     def other_starts(self, key: str, n_steps: int) -> list[dict[str, float]]:
         """The likelihood has a local maximum near each peak of the spectrum.
 
