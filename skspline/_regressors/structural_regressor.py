@@ -12,10 +12,10 @@ from .._docstrings import shared_text
 from .._stored.state import public
 from .._time.axis import TimeAxis
 from .._warnings import InputWarning, warn
-from ..statespace._components import local_level
-from ..statespace._fixed import estimated_names
-from ..statespace._kinds import Component, column_labels
-from ..statespace._parameters import read_coef_var
+from ..statespace import local_level
+from ..statespace._components import Component
+from ..statespace._components.regression import column_labels, read_coef_var
+from ..statespace._parameters import estimated_names
 from ..statespace._structural_fit import StructuralFit
 from ..statespace._structural_model import StructuralModel, components_of
 from .base import TimeRegressor

@@ -14,11 +14,10 @@ from .._solver.fitting.posterior import Moments, Spread
 from .._time.axis import TimeAxis
 from .._typing import Array, Index
 from .._warnings import InputWarning, warn
-from ..statespace._components import regression
+from ..statespace import regression
+from ..statespace._components import Component, is_variance
 from ..statespace._fitted_series import FittedSeries, project
-from ..statespace._kinds import Component
 from ..statespace._structural_model import components_of
-from ..statespace._template import is_variance
 from .models import Observations, join
 from .trend import Trend, check_covariance_size
 
