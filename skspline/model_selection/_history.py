@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._curves import SvenssonCurve
-from .._curves.fitting.svensson_limits import parameter_names
+from .._curves.models.svensson import parameter_names
 from .._curves.pricing_errors import final_curve
 from .._stored.state import Stored, public
 from .._warnings import FitWarning, holding_warnings, warn

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import quad
 from scipy.interpolate import BSpline
-from scipy.optimize import least_squares, minimize_scalar
+from scipy.optimize import least_squares, lsq_linear, minimize_scalar
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
@@ -219,14 +219,27 @@ def test_jacobians_match_finite_differences(model):
     assert_allclose(fit.jacobian, numeric, atol=1e-6 * np.abs(numeric).max())
 
 
-def test_decay_jacobian_matches_finite_differences():
+@pytest.mark.parametrize(
+    ("held", "low"), [(0, -np.inf), (0, 0.2), (1, 0.1), (2, 0.1), (3, 0.1)], ids=str
+)
+def test_decay_jacobian_matches_finite_differences(held, low):
     market = market_of(SvenssonCurve().fit(X, Y))
-    near, logs = decay_search._Linearised(market, market.rough_curve(), None), np.log([0.8, 5.0])
-    numeric = [
-        (near._project(logs + step)[0] - near._project(logs - step)[0]) / 2e-5
-        for step in 1e-5 * np.eye(2)
-    ]
-    assert_allclose(near._project(logs)[1], np.transpose(numeric), atol=1e-7)
+    box = np.tile([-np.inf, np.inf], (4, 1))
+    box[held, 0] = low
+    near = decay_search._Linearised(market, market.rough_curve(), box, None)
+    logs, steps = np.log([[0.8, 5.0]]), 1e-5 * np.eye(2)
+    numeric = (near.at(logs + steps).errors - near.at(logs - steps).errors) / 2e-5
+    assert near.at(logs).free[0, held] == np.isinf(low)
+    assert_allclose(near.at(logs).jacobian[0], numeric.T, atol=1e-7)
+
+
+def test_least_squares_in_a_box_matches_scipy(rng):
+    A, e = rng.normal(size=(50, 7, 4)), rng.normal(size=(50, 7))
+    low, high = np.array([[-0.2, -np.inf, 0, -0.1], [0.1, 0.2, np.inf, 0.3]])
+    x, squares = decay_search._least_in_box(decay_search._gram(A, e), low, high)
+    peers = [lsq_linear(*each, (low, high), "bvls") for each in zip(A, -e)]
+    assert_allclose(x, [peer.x for peer in peers], atol=1e-10)
+    assert_allclose(squares, [2 * peer.cost for peer in peers])
 
 
 def test_least_squares_matches_lagrange(rng):

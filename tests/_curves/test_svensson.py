@@ -93,6 +93,23 @@ def test_decay_times_stay_apart_under_loose_bounds():
     assert tau.max() / tau.min() == pytest.approx(1.05)
 
 
+@pytest.mark.parametrize(
+    ("bounds", "edf"), [(None, 4), ({"beta0": (-1, None)}, 4), ({"tau1": (None, 60)}, 3)], ids=str
+)
+def test_a_decay_time_is_known_only_on_a_given_bound(bounds, edf):
+    quoted = loadings(YEARS, [200.0]) @ [0.3, -0.28, 0.1]
+    curve = SvenssonCurve(n_humps=1, bounds=bounds, quote="zero").fit(YEARS, quoted)
+    assert curve.edf_ == pytest.approx(edf)
+
+
+@pytest.mark.parametrize(("row", "bounds"), [(6, None), (12, {"beta0": (0, None)})], ids=str)
+def test_a_price_ten_times_too_high_is_rejected(row, bounds):
+    with pytest.warns(UserWarning, match="per 1,000"):
+        curve = SvenssonCurve(robust=True, bounds=bounds).fit(X, Y.mask(Y.index == row, 10 * Y))
+    assert np.flatnonzero(curve.outliers_).tolist() == [row]
+    assert_allclose(curve.zero_rate(YEARS), FNZCurve().fit(X, Y).zero_rate(YEARS), atol=10e-4)
+
+
 @pytest.mark.parametrize("options", [{"robust": True}, {"coupon_effect": True}, {"n_humps": 1}])
 def test_bounds_hold_with_other_options(options):
     curve = SvenssonCurve(bounds={"beta0": (0.05, 0.06), "tau1": (2, 3)}, **options).fit(X, Y)
@@ -141,6 +158,7 @@ def test_a_real_day_is_plausible_under_bounds(data):
         ({"bounds": {"beta0": 0.1}}, "pair"),
         ({"bounds": [(0, 1)]}, "for each of"),
         ({"bounds": {"tau1": (2, 2.02), "tau2": (2, 2.02)}}, "5% apart"),
+        ({"bounds": {"tau1": (2, 2.15)}, "tau": (None, 2.08)}, "5% apart"),
     ],
 )
 def test_bad_limits(options, message):

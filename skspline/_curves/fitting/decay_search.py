@@ -1,229 +1,316 @@
-"""The best decay times of a Nelson-Siegel or Svensson curve, with no starting guess.
+"""The best Nelson-Siegel or Svensson curve within limits on its parameters, with no starting guess.
 
 Near any curve that fits at all, pricing errors are almost linear in -log discount, and so in the
-betas. That makes a whole grid of decay times cheap to scan. The grid's best local minima are then
-polished by variable projection, and the winner on the exact problem.
+betas. At given decay times the best betas then solve a least squares problem in a box, which makes
+a whole grid of decay times cheap to scan. The grid's best local minima are polished side by side,
+by variable projection. Those that may win are linearised again at their own curves until they
+settle, which solves the exact problem.
 """
 
 from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.ndimage import minimum_filter
-from scipy.optimize import least_squares
 
 from ..._solver.fitting.least_squares import pseudo_inverse
-from ..._typing import Array
+from ..._typing import Array, Mask
 from ..models.bases import NelsonSiegel, bounded, slope_and_hump
-from .pricing import Fit, Market, fit_basis
+from .pricing import MAX_HALVINGS, MAX_ITERATIONS, Fit, Market, fit_basis, no_worse
 
-SHORTEST = 0.04  # years
-LONGEST = 60.0
-SEPARATION = 1.05  # the least ratio of the two decay times
-_GRID_SIZE = 40
+SEPARATION = 1.05  # the least ratio of two estimated decay times; as they meet, the betas diverge
+_APART = np.log(SEPARATION)
+# In years, where the limits are open.
+_SHORTEST = 0.04  # two weeks
+_LONGEST = 60.0  # twice the usual longest bond
 _FIRST_DECAYS = (0.7, 2.5, 8.0, 20.0)  # enough humps to follow any curve of 30 years
 
-_N_POLISHED = 4
+_GRID_SIZE = 40  # for each decay time, which puts them 11% to 21% apart
+_N_POLISHED = 8  # one flat valley can hold many of the grid's minima
 _RIVAL = 1.03  # a minimum whose sum of squares is within this factor of the best may yet win
 _SAME_MINIMUM = 0.02  # in log decay time
+_FIRST_RADIUS = 0.5  # of the trust region, in log decay time: a few steps of the grid
+_MAX_STEPS = 60
+
+# Relative gains in the sum of squares that are not worth another step, or round.
 _ROUGH_TOLERANCE = 1e-4
-_FINE_TOLERANCE = 1e-9
-_MAX_LINEARISATIONS = 8
+_FINE_TOLERANCE = 1e-10
+_NO_GAIN = 1e-8
+_SETTLED = 1e-7  # or the largest change in a discount factor at the last round
 
-_TINY = 1e-300  # in place of a divisor of 0
-_COLLINEAR = 1e-13  # the share of a column's squares that rounding leaves after a projection
+_RIDGE = 1e-13  # on normal equations, relative to their diagonal, which outweighs their rounding
+_NEGLIGIBLE = 1e-12  # a singular value of columns of length 1, or an error beside its target
+_ON_THE_BOUND = 1e-9  # in log decay time
+_TINY = 1e-150  # in place of a divisor of 0
 
 
-class _Minimum(NamedTuple):
-    squares: float
+class Limits(NamedTuple):
+    """Rows of (low, high). An infinite end is open, and equal ends fix a decay time."""
+
+    betas: Array
+    decays: Array
+
+
+class _Points(NamedTuple):
+    """Decay times with their best betas, a row for each."""
+
     log_decays: Array
+    betas: Array
+    free: Mask  # the betas that no bound holds
+    squares: Array
+    errors: Array
+    jacobian: Array  # of the errors in the log decays, as the free betas follow
 
 
-def _unit_columns(columns: Array) -> Array:
-    return columns / np.maximum(np.linalg.norm(columns, axis=0), _TINY)
+def _eliminate(gram: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """The best z = (*x, 1) for x in a box, and its z'Gz. The last axis is a batch.
+
+    Leave the first unknown free, and solve for the others. The least over those is convex in the
+    first, so if that lands beyond a bound it belongs on it, and the others are solved for again.
+    """
+    if not len(low):
+        return np.ones_like(gram[0]), gram[0, 0]
+    pivot, row = gram[0, 0], gram[0, 1:]
+    ratios = row / pivot
+    others, least = _eliminate(gram[1:, 1:] - row[:, None] * ratios, low[1:], high[1:])
+    wanted = -(ratios * others).sum(axis=0)
+    first = np.minimum(np.maximum(wanted, low[0]), high[0])
+    if len(held := np.flatnonzero(first != wanted)):
+        shift = first[held] * row[:, held]
+        rest = gram[1:, 1:, held]
+        rest[-1] += shift
+        rest[:, -1] += shift
+        rest[-1, -1] += first[held] ** 2 * pivot[held]
+        others[:, held], least[held] = _eliminate(rest, low[1:, held], high[1:, held])
+    return np.concatenate([first[None], others]), least
+
+
+def _least_in_box(gram: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """For a stack of Gram matrices of [A, e], the best x in a box, and its |A x + e|**2."""
+    gram = gram.T.copy()
+    diagonal = np.einsum("iin->in", gram)[:-1]
+    diagonal += _RIDGE * diagonal + _TINY
+    zeros = np.zeros(diagonal.T.shape)
+    z, least = _eliminate(gram, (zeros + low).T, (zeros + high).T)
+    return z[:-1].T, least
+
+
+def _gram(A: Array, e: Array) -> Array:
+    both = np.concatenate([A, e[..., None]], axis=-1)
+    return both.mT @ both
+
+
+def _step(points: _Points, low: Array, high: Array) -> Array:
+    """Gauss and Newton's steps in the log decays, within a box, that keep two decay times apart."""
+    step, _ = _least_in_box(_gram(points.jacobian, points.errors), low, high)
+    if step.shape[1] == 1:
+        return step
+    lead = points.log_decays[:, 0] - points.log_decays[:, 1]
+    order = np.sign(lead)
+    room = np.maximum(np.abs(lead) - _APART, 0.0)  # fixed decay times may be closer
+    if not (too_close := order * (step[:, 1] - step[:, 0]) > room).any():
+        return step
+    # Then the best step is one that closes the gap to the least, and moves the two as one.
+    closing = np.outer(order * room, [0.0, 1.0])
+    errors = points.errors + (points.jacobian @ closing[..., None])[..., 0]
+    together, _ = _least_in_box(
+        _gram(points.jacobian.sum(axis=2, keepdims=True), errors),
+        (low - closing).max(axis=1, keepdims=True),
+        (high - closing).min(axis=1, keepdims=True),
+    )
+    return np.where(too_close[:, None], closing + together, step)
 
 
 class _Linearised:
     """Weighted pricing errors near the curve exp(-h), as `design(columns) @ betas - target`.
 
-    The level's column is the same for all decay times, so it is projected out of everything.
-    `grid` holds the log decay times to scan, and its ends bound the search.
+    `box` bounds the betas, and `log_box` the log decay times.
     """
 
-    def __init__(self, market: Market, h: Array, grid: Array) -> None:
-        self.grid = grid
+    def __init__(self, market: Market, h: Array, box: Array, log_box: Array) -> None:
         self.market = market
-        h = market.about(h)
-        self.discount = np.exp(-h)
-        self.root_weights = np.sqrt(market.weights)
-        level = self._priced(market.times[:, None])
-        self.level = level / max(float(np.linalg.norm(level)), _TINY)
-        self.target = self.design((1 + h)[:, None])[:, 0]
+        self.box = box
+        self.log_box = log_box
+        self.h = market.about(h)
+        self.discount = np.exp(-self.h)[:, None]
+        self.root_weights = np.sqrt(market.weights)[:, None]
+        self.target = self.design((1 + self.h)[:, None])[:, 0]
 
-    def _priced(self, columns: Array) -> Array:
-        values = self.market.trades @ (self.discount[:, None] * columns)
-        return self.root_weights[:, None] * values
+    def design(self, *columns: Array) -> Array:
+        return self.root_weights * (self.market.trades @ (self.discount * np.hstack(columns)))
 
-    def design(self, columns: Array) -> Array:
-        A = self._priced(columns)
-        return A - self.level @ (self.level.T @ A)
-
-    def _squares_on_grid(self, n_humps: int) -> Array:
-        """The least sum of squares, with an axis over the grid for each decay time."""
-        slopes, humps, _ = slope_and_hump(self.market.times, np.exp(self.grid))
-        slopes, humps = np.hsplit(self.design(np.hstack([slopes, humps])), 2)
-
-        # Gram-Schmidt on the slope and the hump of every decay time at once.
-        first = _unit_columns(slopes)
-        second = _unit_columns(humps - first * (first * humps).sum(axis=0))
-        along_first = first * (self.target @ first)
-        along_second = second * (self.target @ second)
-        residuals = self.target[:, None] - along_first - along_second
-        squares = (residuals**2).sum(axis=0)
-        if n_humps == 1:
-            return squares
-
-        # A second hump gains (residual . hump)**2 over the squares of its part that is new.
-        whole = (humps**2).sum(axis=0)
-        new = whole - (first.T @ humps) ** 2 - (second.T @ humps) ** 2
-        gains = (residuals.T @ humps) ** 2 / np.maximum(new, _COLLINEAR * whole + _TINY)
-        squares = squares[:, None] - gains
-        np.fill_diagonal(squares, np.inf)
-        return squares
-
-    def scan(self, n_humps: int) -> Array:
+    def scan(self) -> Array:
         """Log decay times at the grid's best local minima, a row for each."""
-        squares = self._squares_on_grid(n_humps)
-        is_minimum = squares <= minimum_filter(squares, 3, mode="nearest")
-        best = np.argsort(squares[is_minimum], kind="stable")[:_N_POLISHED]
-        return self.grid[np.argwhere(is_minimum)[best]]
+        axes = [np.linspace(*ends, _GRID_SIZE if ends[0] < ends[1] else 1) for ends in self.log_box]
+        logs = np.unique(np.concatenate(axes))
+        t = self.market.times
+        slopes, humps, _ = slope_and_hump(t, np.exp(logs))
+        gram = _gram(self.design(t[:, None], slopes, humps), -self.target)
 
-    def _project(self, log_decays: Array) -> tuple[Array, Array]:
-        """Errors at the best betas, and their Jacobian in the log decays (Golub and Pereyra)."""
-        slopes, humps, changes = slope_and_hump(self.market.times, np.exp(log_decays))
-        columns = self.design(np.hstack([slopes[:, :1], humps, changes]))
-        n_betas = 1 + len(log_decays)
-        changes = columns[:, n_betas:]
-        inverse = pseudo_inverse(columns[:, :n_betas])
-        explained = self.target @ inverse.span
-        errors = inverse.span @ explained - self.target
+        # For each point of the grid, its places in `logs`, and then its columns in `gram`.
+        grid = np.meshgrid(*(np.searchsorted(logs, axis) for axis in axes), indexing="ij")
+        places = np.reshape(grid, (len(axes), -1))
+        ones = np.ones_like(places[0])
+        columns = np.vstack([0 * ones, 1 + places[0], 1 + len(logs) + places, 2 * len(logs) + ones])
+        _, squares = _least_in_box(gram.take(len(gram) * columns[:, None] + columns).T, *self.box.T)
+        if len(axes) == 2 and len(squares) > 1:
+            squares[np.ptp(logs[places], axis=0) < _APART - _ON_THE_BOUND] = np.inf
+        nearby = minimum_filter(squares.reshape(grid[0].shape), 3, mode="nearest").ravel()
+        minima = np.flatnonzero((squares <= nearby) & (squares < np.inf))
+        best = minima[np.argsort(squares[minima], kind="stable")[:_N_POLISHED]]
+        return logs[places[:, best]].T
 
-        # The slope changes along the first hump, which the betas absorb. So only humps count.
-        hump_root = inverse.root[1:]
-        at_fixed_betas = changes * (hump_root @ explained)
-        absorbed = inverse.span.T @ at_fixed_betas + hump_root.T * (errors @ changes)
-        return errors, at_fixed_betas - inverse.span @ absorbed
+    def at(self, log_decays: Array) -> _Points:
+        """The best betas for each row of log decay times, with Golub and Pereyra's Jacobian."""
+        n_points, n_humps = log_decays.shape
+        t = self.market.times
+        slopes, humps, changes = slope_and_hump(t, np.exp(log_decays.T.ravel()))
+        levels = np.repeat(t[:, None], n_points, axis=1)
+        columns = self.design(levels, slopes[:, :n_points], humps, changes)
+        columns = columns.reshape(len(columns), -1, n_points).transpose(2, 0, 1).copy()
+        A, changes = columns[..., :-n_humps], columns[..., -n_humps:]
 
-    def _box(self, log_decays: Array) -> tuple[Array, Array, Array]:
-        """The matrix that maps a point of the search to log decays, and the points' bounds.
+        low, high = self.box.T
+        held = np.zeros((n_points, len(low), 1))
+        free = np.ones((n_points, len(low)), bool)
+        if np.isfinite(self.box).any():  # normal equations only tell which bounds hold
+            rough, _ = _least_in_box(_gram(A, np.tile(-self.target, (n_points, 1))), low, high)
+            free = (low < rough) & (rough < high)
+            held[~free, 0] = rough[~free]
+        scale = free / np.sqrt(np.einsum("nij,nij->nj", A, A) + _TINY)
+        span, values, right = np.linalg.svd(A * scale[:, None], full_matrices=False)
+        counts = values[:, None] > _NEGLIGIBLE
+        span *= counts
+        root = scale[..., None] * right.mT * (counts / (values[:, None] + _TINY))
+        betas = held + root @ (span.mT @ (self.target[:, None] - A @ held))
+        betas = np.minimum(np.maximum(betas, low[:, None]), high[:, None])
+        errors = A @ betas - self.target[:, None]
 
-        For two decay times a point is the larger log and its lead over the smaller. Bounds on
-        those keep the two apart, and in their order.
-        """
-        shortest, longest = self.grid[[0, -1]]
-        if len(log_decays) == 1:
-            return np.eye(1), np.array([shortest]), np.array([longest])
-        apart = np.log(SEPARATION)
-        to_logs = np.array([[1.0, 0.0], [1.0, -1.0]])[np.argsort(-log_decays)]
-        return to_logs, np.array([shortest + apart, apart]), np.array([longest, longest - shortest])
+        # Each hump changes with its decay time, and the slope changes along the first hump.
+        moves = changes * betas[:, 2:].mT
+        moves[..., 0] += A[..., 2] * betas[:, 1]
+        pulls = errors.mT @ columns
+        absorbed = span.mT @ moves + root[:, 2:].mT * pulls[..., -n_humps:]
+        absorbed[..., 0] += root[:, 1] * pulls[..., 2]
+        errors = errors[..., 0]
+        squares = (errors**2).sum(axis=1)
+        return _Points(log_decays, betas[..., 0], free, squares, errors, moves - span @ absorbed)
 
-    def polish(self, log_decays: Array, tolerance: float) -> _Minimum:
-        """The local minimum near `log_decays`."""
-        to_logs, low, high = self._box(log_decays)
-        shortest = self.grid[0]
-        first_errors, jacobian = self._project(log_decays)
-        unit = max(float(np.linalg.norm(first_errors)), _TINY**0.5)
-
-        def errors_at(point: Array) -> Array:
-            nonlocal jacobian
-            wanted = to_logs @ point
-            errors, jacobian = self._project(np.maximum(wanted, shortest))
-            jacobian[:, wanted < shortest - 1e-12] = 0.0  # held at the bound, rounding aside
-            return errors / unit
-
-        def jacobian_at(point: Array) -> Array:
-            """SciPy asks for it only at the point whose errors it has just had."""
-            return jacobian @ to_logs / unit
-
-        result = least_squares(
-            errors_at,
-            np.clip(np.linalg.solve(to_logs, log_decays), low, high),
-            jacobian_at,
-            (low, high),
-            method="dogbox",
-            ftol=tolerance,
-            xtol=1e-10,
-            gtol=1e-12,
-            max_nfev=60,
-        )
-        return _Minimum(2 * result.cost * unit**2, np.maximum(to_logs @ result.x, shortest))
-
-
-def _objective(fit: Fit) -> float:
-    return fit.solution.objective
-
-
-def _exact_fit(market: Market, log_decays: Array, start: Array | None) -> tuple[Fit, Array]:
-    """The fit at these decay times, and its -log discount at the market's times."""
-    fit = fit_basis(market, NelsonSiegel(tuple(np.exp(log_decays).tolist())), start=start)
-    return fit, bounded(fit.basis.values(market.times)[:, 1:] @ fit.solution.coef)
-
-
-def _refine(market: Market, grid: Array, log_decays: Array, h: Array) -> tuple[Fit, Array]:
-    """Linearise at the fit's own curve and polish, until that gains nothing."""
-    fit, h = _exact_fit(market, log_decays, h)
-    for _ in range(_MAX_LINEARISATIONS):
-        log_decays = _Linearised(market, h, grid).polish(log_decays, _FINE_TOLERANCE).log_decays
-        moved, h = _exact_fit(market, log_decays, h)
-        gain = _objective(fit) - _objective(moved)
-        fit = min(fit, moved, key=_objective)
-        negligible = 1e-6 * _objective(fit) + 1e-18
-        if gain <= negligible:
-            break
-    return fit, log_decays
+    def polish(self, log_decays: Array, tolerance: float) -> _Points:
+        """The local minimum near each row that may be the best, by steps in a trust region."""
+        points = self.at(log_decays.copy())
+        low, high = self.log_box.T
+        radius = np.full((len(log_decays), 1), _FIRST_RADIUS)
+        rounding = _NEGLIGIBLE**2 * (self.target @ self.target)
+        for _ in range(_MAX_STEPS):
+            here = points.log_decays
+            step = _step(points, np.maximum(low - here, -radius), np.minimum(high - here, radius))
+            change = (points.jacobian @ step[..., None])[..., 0]
+            promised = -(change * (2 * points.errors + change)).sum(axis=1)
+            behind = (points.squares - points.squares.min()) / _MAX_STEPS  # the pace to catch up
+            going = np.flatnonzero(promised > tolerance * points.squares + behind + rounding)
+            if not len(going):
+                break
+            trial = self.at((here + step)[going])
+            share = ((points.squares[going] - trial.squares) / promised[going])[:, None]
+            length = np.abs(step[going]).max(axis=1, keepdims=True)
+            # Double after a step that kept its promise; else to the vertex of a parabola along it.
+            radius[going] = length * np.where(share > 0.75, 2, 1 / (2 - np.clip(share, -8, 1)))
+            better = share[:, 0] > 0
+            for kept, tried in zip(points, trial):
+                kept[going[better]] = tried[better]
+        return points
 
 
-def log_grid(market: Market) -> Array:
+def _log_box(market: Market, decays: Array) -> Array:
+    """The bounds on the log decay times. An open end leaves room before the other end."""
     # A term that fades before the first few maturities would serve those bonds alone, and run wild.
     fourth_maturity = market.maturities[min(4, market.n_maturities)]
-    shortest = np.clip(fourth_maturity / 2.5, SHORTEST, 1.0)
-    return np.linspace(np.log(shortest), np.log(LONGEST), _GRID_SIZE)
+    shortest = np.clip(fourth_maturity / 2.5, _SHORTEST, 1.0)
+    low, high = decays.T
+    defaults = np.column_stack([np.minimum(shortest, high / 2), np.maximum(_LONGEST, low * 2)])
+    return np.log(np.where(np.isfinite(decays), decays, defaults))
 
 
-def flexible_curve(market: Market) -> Array:
-    """-log discount at the market's times, near enough to any good fit to linearise at."""
-    stretched = np.log(_FIRST_DECAYS) + np.log(market.years.max() / 30)
-    return _exact_fit(market, stretched, None)[1]
+def _curve(market: Market, decays: Array, betas: Array) -> Array:
+    """-log discount at the market's times."""
+    return bounded(NelsonSiegel(tuple(decays)).values(market.times)[:, 1:] @ betas)
 
 
-def fit_decays(market: Market, n_humps: int) -> Fit:
-    grid = log_grid(market)
-    h = flexible_curve(market)
-    near = _Linearised(market, h, grid)
-    minima = [near.polish(start, _ROUGH_TOLERANCE) for start in near.scan(n_humps)]
-    minima.sort(key=lambda minimum: minimum.squares)
+def _first_curve(market: Market) -> Array:
+    """One that is near enough to any good fit to linearise at."""
+    if market.pivot is not None:
+        return market.pivot
+    decays = np.multiply(_FIRST_DECAYS, market.years.max() / 30)
+    return _curve(market, decays, fit_basis(market, NelsonSiegel(tuple(decays))).solution.coef)
 
-    fits: list[Fit] = []
-    reached: list[Array] = []
-    for squares, log_decays in minima:
-        if squares > _RIVAL * minima[0].squares:
+
+def _as_fit(market: Market, limits: Limits, point: _Points) -> Fit:
+    """Its covariance allows for estimated decay times. A parameter on a given limit is known."""
+    betas, free = point.betas[0], point.free[0]
+    decays = np.clip(np.exp(point.log_decays[0]), *limits.decays.T)  # undoes the log's rounding
+    basis = NelsonSiegel(tuple(decays.tolist()), tangents=True)
+    coef = np.pad(betas, (0, len(decays)))
+
+    # In the coefficients, the directions in which each beta and each decay time move the curve.
+    directions = np.diag(np.r_[np.ones(len(betas)), np.where(free[2:], 1.0, betas[2:])])
+    directions[2, len(betas)] = 0.0 if free[2] else betas[1]  # the slope's change, unless absorbed
+    moving = (np.abs(limits.decays / decays[:, None] - 1) > _ON_THE_BOUND).all(axis=1)
+    span = pseudo_inverse(directions[:, np.r_[free, moving]]).span
+    h = _curve(market, decays, betas)
+    A, b = market.linearise(basis.values(market.times), h)
+    errors = market.errors(h)
+    solution = market.solve(A @ span, b, None)
+    solution = solution._replace(
+        coef=coef, root=span @ solution.root, objective=float(market.weights @ errors**2)
+    )
+    return Fit(basis, solution, A @ span @ span.T, errors)
+
+
+def _settle(near: _Linearised, point: _Points, limits: Limits) -> Fit:
+    """Linearise at the point's own curve and polish, until that gains nothing."""
+    market = near.market
+
+    def exactly(point: _Points) -> tuple[Array, float]:
+        h = _curve(market, np.exp(point.log_decays[0]), point.betas[0])
+        return h, float(market.weights @ market.errors(h) ** 2)
+
+    last = point._replace(betas=np.clip(0 * point.betas, *limits.betas.T))
+    _, least = exactly(last)
+    for n_rounds in range(MAX_ITERATIONS):
+        h, squares = exactly(point)
+        is_exact = market.pivot is not None
+        if n_rounds and (is_exact or np.abs(np.exp(-h) - np.exp(-near.h)).max() < _SETTLED):
+            return _as_fit(market, limits, point)._replace(n_iter=n_rounds)
+        if not no_worse(squares, least):  # an absurd price can throw the curve anywhere
+            point = near.at(last.log_decays)  # so move only the betas, as far as they gain
+            for _ in range(MAX_HALVINGS):
+                h, squares = exactly(point)
+                if no_worse(squares, least):
+                    break
+                point = point._replace(betas=(point.betas + last.betas) / 2)
+        if n_rounds and least - squares <= _NO_GAIN * least:
+            return _as_fit(market, limits, point)._replace(n_iter=n_rounds)
+        last, least = point, squares
+        near = _Linearised(market, h, near.box, near.log_box)
+        point = near.polish(point.log_decays, _FINE_TOLERANCE)
+    return _as_fit(market, limits, last)._replace(n_iter=MAX_ITERATIONS, doubt="did not converge")
+
+
+def fit_decays(market: Market, limits: Limits) -> Fit:
+    """The best fit, in a `NelsonSiegel` basis with tangents."""
+    near = _Linearised(market, _first_curve(market), limits.betas, _log_box(market, limits.decays))
+    minima = near.polish(near.scan(), _ROUGH_TOLERANCE)
+
+    fits = []
+    tried: list[Array] = []
+    for row in np.argsort(minima.squares, kind="stable"):
+        if minima.squares[row] > _RIVAL * minima.squares.min():
             break
-        if any(np.allclose(log_decays, each, rtol=0, atol=_SAME_MINIMUM) for each in reached):
-            continue
-        fit, refined = _refine(market, grid, log_decays, h)
-        fits.append(fit)
-        reached.append(refined)
-    return _with_tangents(market, min(fits, key=_objective))
+        if all(np.abs(minima.log_decays[row] - each).max() > _SAME_MINIMUM for each in tried):
+            fits.append(_settle(near, _Points(*(each[[row]] for each in minima)), limits))
+            tried += [minima.log_decays[row], np.log(decay_times(fits[-1]))]
+    return min(fits, key=lambda fit: fit.solution.objective)
 
 
-def decay_times(fit: Fit) -> tuple[float, ...]:
-    return cast(NelsonSiegel, fit.basis).decays
-
-
-def _with_tangents(market: Market, fit: Fit) -> Fit:
-    """The same curve, with a covariance that allows for the decay times being estimated."""
-    basis = NelsonSiegel(decay_times(fit), tangents=True)
-    coef = np.pad(fit.solution.coef, (0, len(basis.decays)))
-    values = basis.values(market.times)
-    A, b = market.linearise(values, bounded(values[:, 1:] @ coef))
-    solution = fit.solution._replace(root=market.solve(A, b, None).root, coef=coef)
-    return fit._replace(basis=basis, solution=solution, jacobian=A)
+def decay_times(fit: Fit) -> Array:
+    return np.array(cast(NelsonSiegel, fit.basis).decays)

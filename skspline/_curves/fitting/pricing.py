@@ -17,7 +17,7 @@ from ..yield_quotes import TenorBook
 
 MAX_ITERATIONS = 100
 TIME_DECIMALS = 12  # years that agree this far are one time
-_MAX_HALVINGS = 40
+MAX_HALVINGS = 40
 _CONVERGED = 1e-9  # the largest change in a discount factor at the last step
 _HIGHEST_YIELD = 1.0
 _LOWEST_YIELD = -0.2
@@ -164,7 +164,7 @@ def fit_basis(
     return Fit(basis, solution, A, A @ solution.coef - b, penalty=penalty)
 
 
-def _no_worse(value: float, before: float) -> bool:
+def no_worse(value: float, before: float) -> bool:
     """Up to rounding error, also where the fit is perfect."""
     return value <= before * (1 + 1e-9) + 1e-20
 
@@ -186,10 +186,10 @@ def _gauss_newton(market: Market, basis: Basis, penalty: Array | None, h: Array)
         A, b = market.linearise(values, h)
         solution = market.solve(A, b, penalty)
         step = solution.coef - coef
-        for _ in range(_MAX_HALVINGS):
+        for _ in range(MAX_HALVINGS):
             value = objective(coef + step)
             # A step that meets constraints may have to raise the objective.
-            if _no_worse(value, best) or market.exact.any():
+            if no_worse(value, best) or market.exact.any():
                 break
             step /= 2
         coef = coef + step
