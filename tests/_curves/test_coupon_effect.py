@@ -17,6 +17,7 @@ from skspline import (
     bonds,
     load_curve,
 )
+from skspline._curves.fitting.coupon_effect import JointFit
 from skspline.datasets import make_bonds
 from skspline.model_selection import leave_one_out
 
@@ -64,6 +65,23 @@ def test_an_exact_market_is_priced_exactly_at_other_coupons_too(rng, tmp_path):
     X, y = market(rng)
     for each in (curve, load_curve(tmp_path / "curve.json"), pickle.loads(pickle.dumps(curve))):
         assert_allclose(each.predict(X), y, atol=1e-3)
+
+
+def test_the_slopes_in_the_effect_match_finite_differences(rng):
+    """In yield: the fit turns them into prices by each bond's risk at its market price."""
+    X, y = market(rng)
+    curve = FNZCurve(coupon_effect=True).fit(X, y)
+    book = curve._read(X, reset=False)
+    quoted, used = curve._market(book, y, None)
+    joint = JointFit(book, book.to_dirty(y), np.zeros(len(y)), used, curve._fit)
+
+    def net_yields(b):
+        paid = -joint._without_effect(quoted, b)[0].trades.toarray()[:, 0]  # at time 0
+        return bonds.analyze(X, paid, quote="dirty")["ytm"].to_numpy()
+
+    numeric = [(net_yields(B + step) - net_yields(B - step)) / 2e-4 for step in 1e-4 * np.eye(4)]
+    _, slopes = joint._without_effect(quoted, B)
+    assert_allclose(slopes / quoted.risk[:, None], np.transpose(numeric), atol=1e-8)
 
 
 def test_the_standard_errors_cover(rng):

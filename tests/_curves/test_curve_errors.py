@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.interpolate import BSpline
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
@@ -57,6 +59,55 @@ def test_errors_allow_for_the_bias_of_a_penalty(rng):
     rates, errors = simulate(FNZCurve(weighting="yield"), EXACT, BASIS_POINT, rng)
     assert (np.mean(np.abs(rates - truth) < 1.96 * errors, axis=0) >= 0.9).all()
     assert_allclose(errors.mean(axis=0), np.sqrt(((rates - truth) ** 2).mean(axis=0)), rtol=0.3)
+
+
+def dense_variances(hat, residuals, risk, weights):
+    """The prices' variances, from the whole hat matrix, for bonds in order of maturity."""
+    leaves = np.eye(len(hat)) - hat
+    freedom = np.diag(leaves)
+    logs = np.log(np.column_stack([risk, weights]))
+    logs -= freedom @ logs / freedom.sum()
+
+    def ratios(powers):
+        return residuals**2 / (leaves**2 @ np.exp(logs @ powers))
+
+    # Six steps of Fisher scoring, under a standard normal prior about the powers (1, 0).
+    powers = np.array([1.0, 0.0])
+    for _ in range(6):
+        excess = ratios(powers) / np.average(ratios(powers), weights=freedom) - 1
+        score = logs.T @ (freedom * excess) / 2 - (powers - [1, 0])
+        step = np.linalg.solve(logs.T * freedom @ logs / 2 + np.eye(2), score)
+        powers += step * min(1, 2 / np.abs(logs @ step).max())
+
+    # A window of six bonds' deviation, with four more bonds that have the overall level.
+    ranks = np.arange(len(hat))
+    window = np.exp(-((ranks[:, None] - ranks) ** 2) / (2 * 6**2)) + 4 / freedom.sum()
+    count = window @ freedom
+    level = window @ (freedom * ratios(powers)) / count
+    deviations = np.sqrt(np.exp(logs @ powers) * level)
+    half_widths = stats.t.ppf(0.975, np.minimum(count, freedom.sum())) * deviations
+    return (half_widths / stats.norm.ppf(0.975)) ** 2
+
+
+@pytest.mark.parametrize("lam", [0.0, 50.0])
+def test_errors_match_a_dense_sandwich(lam):
+    X, y = make_bonds(20, random_state=0)
+    curve = FNZCurve(lam, target="discount", penalty_shape="difference", n_knots=4).fit(X, y)
+    flows, facts = bonds.cash_flows(X), bonds.analyze(X, y)
+    dirty, duration = facts["dirty"].to_numpy(), facts["modified_duration"].to_numpy()
+    C = (flows.index.to_numpy() == np.arange(20)[:, None]) * flows["amount"].to_numpy()
+    splines = BSpline(np.pad(curve.knots_, 3, "edge"), np.eye(6)[:, 1:], 3)
+    A, b = C @ splines(flows["years"]), dirty - C.sum(axis=1)
+    D = np.diff(np.eye(6), 2, axis=0)[:, 1:]
+    gain, pilot = (
+        np.linalg.solve(A.T / duration @ A + each * D.T @ D, A.T / duration)
+        for each in (lam, lam / 20)
+    )
+    variances = dense_variances(A @ pilot, b - A @ pilot @ b, dirty * duration, 1 / duration)
+    at = splines([1, 5, 15, 29])
+    expected = np.sqrt((at @ gain) ** 2 @ variances + (at @ (gain - pilot) @ b) ** 2)
+    # SciPy's window ends at four deviations, which scales it by 1.00004.
+    assert_allclose(curve.discount([1, 5, 15, 29], return_std=True)[1], expected, rtol=1e-5)
 
 
 def test_a_rejected_bond_does_not_widen_the_errors():
