@@ -9,8 +9,6 @@ from .models.mles import MLESCurve
 from .models.splines import FNZCurve, McCullochCurve
 from .models.svensson import SvenssonCurve
 
-_KINDS: tuple[type[YieldCurve], ...] = (FNZCurve, McCullochCurve, MLESCurve, SvenssonCurve)
-
 __all__ = ["FNZCurve", "MLESCurve", "McCullochCurve", "SvenssonCurve", "YieldCurve", "load_curve"]
 
 
@@ -43,4 +41,4 @@ def load_curve(path: str | PathLike[str]) -> YieldCurve:
     >>> curve.zero_rate([2, 10]).round(3)
     array([0.039, 0.045])
     """
-    return curve_from_json(Path(path).read_bytes(), _KINDS)
+    return curve_from_json(Path(path).read_bytes(), YieldCurve.__subclasses__())

@@ -2,7 +2,8 @@
 
 A basis gives h(t) = values(t) @ (1, *coef). The discount factor is h itself, or exp(-h) if the
 basis is `logarithmic`. Column 0, which has no coefficient, makes the discount factor 1 at t = 0,
-where all other columns vanish. A new basis is a dataclass with `values`, entered in BASES.
+where all other columns vanish. A new basis is a frozen dataclass with `values`, derived directly
+from `Basis`. Saved curves hold its name and its fields, so neither may change.
 """
 
 from abc import ABC, abstractmethod
@@ -150,11 +151,9 @@ class NelsonSiegel(Basis):
         return np.column_stack(columns)
 
 
-BASES = {kind.__name__: kind for kind in (Polynomial, Exponential, Fourier, Splines, NelsonSiegel)}
-
-
 def basis_from_state(state: dict[str, Any]) -> Basis:
     fields: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value for name, value in state.items()
     }
-    return BASES[fields.pop("kind")](**fields)
+    kinds = {kind.__name__: kind for kind in Basis.__subclasses__()}
+    return kinds[fields.pop("kind")](**fields)
