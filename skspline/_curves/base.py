@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._base import Regressor
 from .._checks import check_choice, check_flag, check_target, name_rows, refuse_together
 from .._containers.frames import check_features, check_table, column_names
+from .._diagnostics.curve_warnings import far_group, poor_fit, too_few, warn_of_rejections
 from .._solver.reweighting.robust_weights import REJECTED
 from .._stored.state import Stored
 from .._typing import Array, Mask
@@ -23,7 +24,7 @@ from ..bonds._book import Book, check_units, read_book
 from ..bonds._conventions import Convention, days_between, fitted_rules
 from . import storage
 from .fitting.coupon_effect import Effect, JointFit, with_effect
-from .fitting.mispriced import doubt_far_group, doubt_rejections, refit_robustly
+from .fitting.mispriced import refit_robustly, robust_flexible_fit, yield_errors
 from .fitting.pricing import (
     TENOR_ERROR_UNIT,
     TIME_DECIMALS,
@@ -32,7 +33,6 @@ from .fitting.pricing import (
     leverages,
     rough_yields,
     tenor_yields,
-    too_few,
     trade_matrix,
 )
 from .fitting.standard_errors import error_root
@@ -50,7 +50,6 @@ from .yield_quotes import TenorBook, YieldBook, ZeroBook
 
 MAX_SETTLEMENT_SPREAD = 7  # days
 _WEIGHT_POWERS = {"auto": 1, "duration": 1, "yield": 2, "equal": 0, None: 0}  # of 1 / duration
-_IMPLAUSIBLE_ERROR = 0.01  # the median yield error of a fit that deserves a warning
 _EDF_SLACK = 0.001  # a fit this near to one parameter for each maturity interpolates
 _N_CHECKED_TIMES = 60  # at which the discount factor must be positive
 
@@ -212,26 +211,29 @@ class YieldCurve(Stored, RatesMixin, Regressor, ABC):
         self._keep(market, fit, factors, used, joint.effect if joint else None)
         if joint or isinstance(book, YieldBook):
             self.residuals_[used] = (prices - self._quotes(book))[used]
-        self._review(market, fit, book.index[used], factors <= REJECTED)
+        self._warn(market, fit, book.index[used], factors <= REJECTED)
         return self
 
-    def _review(self, market: Market, fit: Fit, labels: pd.Index, rejected: Mask) -> None:
+    def _warn(self, market: Market, fit: Fit, labels: pd.Index, rejected: Mask) -> None:
         """Warn of a poor fit, and of bonds that seem not to belong to this curve."""
-        self.warning_ = self._doubt(market, fit)
-        group = doubt_far_group(market, fit, labels, rejected)
+        model = type(self).__name__
+        discount, _ = self._curve.discount(np.linspace(0, self.max_maturity_, _N_CHECKED_TIMES))
+        problem = poor_fit(discount, fit.errors / market.risk, market.of_tenors)
+        if self.edf_ > market.n_maturities - _EDF_SLACK or np.isnan(self._curve.root).any():
+            problem = too_few(market.n_maturities, market.of_tenors)
+        problem = fit.problem or problem
+
+        def robust_errors() -> Array:
+            return yield_errors(market, robust_flexible_fit(market)[0])
+
+        self.warning_ = None
+        if not market.of_tenors:
+            self.warning_ = far_group(yield_errors(market, fit), robust_errors, labels, rejected)
+        if problem:
+            self.warning_ = f"{model} {problem}. {self.warning_ or ''}".rstrip()
         if self.warning_:
-            self.warning_ += f" {group}" if group else ""
-            warn(ConvergenceWarning, self.warning_)
-        elif group:
-            self.warning_ = group
-            warn(FitWarning, group)
-        if problem := doubt_rejections(market, rejected):
-            warn(
-                FitWarning,
-                f"{type(self).__name__} {problem}. Check those in outliers_: they may be of "
-                "another kind or issuer. If they are sound, use robust=False.",
-                topic="rejections",
-            )
+            warn(ConvergenceWarning if problem else FitWarning, self.warning_)
+        warn_of_rejections(model, market.years, rejected)
 
     def _keep(
         self, market: Market, fit: Fit, factors: Array, used: Mask, effect: Effect | None
@@ -257,26 +259,6 @@ class YieldCurve(Stored, RatesMixin, Regressor, ABC):
         self.coupon_effect_ = None if effect is None else effect.b
         self.coupon_effect_std_ = None if effect is None else np.linalg.norm(effect_root, axis=1)
         self._curve = TermStructure(wider.basis, wider.solution.coef, root, self.max_maturity_)
-
-    def _doubt(self, market: Market, fit: Fit) -> str | None:
-        """Why the fit deserves a warning, if it does."""
-        discount, _ = self._curve.discount(np.linspace(0, self.max_maturity_, _N_CHECKED_TIMES))
-        if fit.doubt:
-            problem = fit.doubt
-        elif self.edf_ > market.n_maturities - _EDF_SLACK or np.isnan(self._curve.root).any():
-            problem = too_few(market)
-        elif not (discount > 0).all():
-            problem = (
-                "has discount factors that are not positive. Check the prices, or use FNZCurve"
-            )
-        elif (error := np.median(np.abs(fit.errors) / market.risk)) > _IMPLAUSIBLE_ERROR:
-            what, inputs = (
-                ("tenor", "yields") if market.of_tenors else ("bond", "prices and coupons")
-            )
-            problem = f"misses the median {what} by {1e4 * error:.0f} bp. Check the {inputs}"
-        else:
-            return None
-        return f"{type(self).__name__} {problem}."
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_curve")

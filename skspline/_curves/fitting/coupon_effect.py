@@ -113,4 +113,4 @@ class JointFit:
             if np.abs(proposed - b).max() < _SETTLED:
                 return fit
             b = proposed
-        return fit._replace(doubt=fit.doubt or "did not settle on its coupon effect")
+        return fit._replace(problem=fit.problem or "did not settle on its coupon effect")

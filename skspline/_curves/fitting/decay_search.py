@@ -293,7 +293,7 @@ def _settle(near: _Linearised, point: _Points, limits: Limits) -> Fit:
         last, least = point, squares
         near = _Linearised(market, h, near.box, near.log_box)
         point = near.polish(point.log_decays, _FINE_TOLERANCE)
-    return _as_fit(market, limits, last)._replace(n_iter=MAX_ITERATIONS, doubt="did not converge")
+    return _as_fit(market, limits, last)._replace(n_iter=MAX_ITERATIONS, problem="did not converge")
 
 
 def fit_decays(market: Market, limits: Limits) -> Fit:

@@ -5,9 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from ..._checks import name_rows
 from ..._solver.reweighting.robust_weights import (
     HUBER_ROUNDS,
     REJECTED,
@@ -25,21 +23,10 @@ _LEAST_SCALE = 3e-4  # of yield errors: bonds that are all fitted this well have
 _MAX_LEVERAGE = 0.99
 _LEAST_YEARS = 1e-3
 
-# The curve that gives a second opinion is FNZCurve's default.
+# The flexible curve is FNZCurve's default.
 _REFERENCE_KNOTS = 20
 _REFERENCE_LAM = 5000.0
 _PAR = 100.0
-
-# Rejections that deserve a warning: a share of all bonds, or a run of neighbouring maturities.
-_LARGE_SHARE = 0.2
-_LONG_RUN_SHARE = 0.03
-_FEWEST_TO_WARN = 3
-
-# In yield. Ordinary bonds of one issuer lie within a few tens of basis points of its curve.
-_SUSPECT_GAP = 0.002
-_FAR_GAP = 0.005
-_FEWEST_IN_A_GROUP = 2
-_MOST_NAMED = 60
 
 _MOST_STRAYS = 0.2  # as a share of the tenors
 _STRAY_DEVIATIONS = 6.0
@@ -56,7 +43,7 @@ def refit_robustly(market: Market, fit: Fit, refit: Callable[[Market], Fit]) -> 
     if market.of_tenors:
         factors = np.where(_stray_tenors(market), REJECTED, 1.0)
         return refit(market.reweighted(factors)), factors
-    _, least = _second_opinion(market)
+    _, least = robust_flexible_fit(market)
     return _reweight(market, fit, refit, np.where(market.exact, 1.0, least))
 
 
@@ -65,8 +52,8 @@ def _flexible_curve(market: Market) -> Callable[[Market], Fit]:
     return partial(fit_penalised, basis=basis, L=roughness(basis, "auto"), lam=_REFERENCE_LAM)
 
 
-def _second_opinion(market: Market) -> tuple[Fit, Array]:
-    """The robust fit of a flexible curve, and its factors."""
+def robust_flexible_fit(market: Market) -> tuple[Fit, Array]:
+    """The fit and its factors, which depend on neither the model nor its weights."""
     flexible = _flexible_curve(market)
     by_duration = replace(market, weights=_PAR / market.risk, exact=np.zeros_like(market.exact))
     return _reweight(by_duration, flexible(by_duration), flexible, REJECTED)
@@ -99,7 +86,7 @@ def _stray_tenors(market: Market) -> Mask:
     return strays & ~market.exact
 
 
-def _yield_errors(market: Market, fit: Fit) -> Array:
+def yield_errors(market: Market, fit: Fit) -> Array:
     """Each bond's yield less the curve's, where a bond under one year counts as one of a year."""
     return fit.errors / market.risk * np.clip(market.years, _LEAST_YEARS, 1.0)
 
@@ -112,7 +99,7 @@ def _reweight(
     for round_ in range(_MAX_ROUNDS):
         # A bond that bends the curve to itself has a small error; allow for that.
         leverage = np.minimum(leverages(market.reweighted(factors), fit), _MAX_LEVERAGE)
-        errors = _yield_errors(market, fit) / np.sqrt(1 - leverage)
+        errors = yield_errors(market, fit) / np.sqrt(1 - leverage)
         if round_ <= HUBER_ROUNDS:
             scale = max(robust_scale(errors).item(), _LEAST_SCALE)
         proposed = np.maximum(robust_factors(errors / scale, round_), least)
@@ -123,44 +110,4 @@ def _reweight(
                 return fit, factors
         factors = proposed
         fit = refit(market.reweighted(factors))
-    return fit._replace(doubt="did not settle on its outliers"), factors
-
-
-def doubt_rejections(market: Market, rejected: Mask) -> str | None:
-    """Why these outliers look like part of the market, if they do. It completes "The curve ..."."""
-    n_rejected = np.count_nonzero(rejected)
-    if n_rejected < _FEWEST_TO_WARN:
-        return None
-    if n_rejected > _LARGE_SHARE * len(rejected):
-        return f"rejected {n_rejected} of the {len(rejected)} bonds"
-    order = np.argsort(market.years, kind="stable")
-    edges = np.flatnonzero(np.diff(np.r_[False, rejected[order], False]))
-    first, end = max(edges.reshape(-1, 2), key=lambda run: run[1] - run[0])
-    if end - first < max(_FEWEST_TO_WARN, _LONG_RUN_SHARE * len(rejected)):
-        return None
-    shortest, longest = market.years[order[[first, end - 1]]]
-    return f"rejected {end - first} bonds in a row, from {shortest:.1f} to {longest:.1f} years"
-
-
-def doubt_far_group(market: Market, fit: Fit, labels: pd.Index, rejected: Mask) -> str | None:
-    """A warning's text, if several bonds lie far to one side of the others.
-
-    A group draws a plain fit toward itself, so the gaps are measured from the second opinion.
-    """
-    if market.of_tenors:
-        return None
-    if np.count_nonzero(np.abs(_yield_errors(market, fit)) > _SUSPECT_GAP) < _FEWEST_IN_A_GROUP:
-        return None
-    flexible, _ = _second_opinion(market)
-    gaps = _yield_errors(market, flexible)
-    group = max(gaps > _FAR_GAP, gaps < -_FAR_GAP, key=np.count_nonzero)
-    if np.count_nonzero(group) < _FEWEST_IN_A_GROUP:
-        return None
-    gap = np.median(gaps[group])
-    outcome = "They were left out" if rejected[group].all() else "They distort the curve"
-    return (
-        f"{group.sum()} bonds (rows {name_rows(group, labels, _MOST_NAMED)}) yield about "
-        f"{1e4 * abs(gap):.0f} bp {'more' if gap > 0 else 'less'} than the others of their "
-        "maturities. They may be inflation-linked, floating, taxed otherwise or another issuer's. "
-        f"{outcome}: check them, and drop those that don't belong."
-    )
+    return fit._replace(problem="did not settle on its outliers"), factors

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..._checks import check_choice
+from ..._diagnostics.curve_warnings import too_few
 from ..._solver.criteria.search import minimise
 from ..._solver.fitting.least_squares import compress, solve
 from ..._typing import Array
 from ..models.bases import Basis, Splines
-from .pricing import Fit, Market, fit_basis, too_few
+from .pricing import Fit, Market, fit_basis
 
 # Each multiplies lam. Waggoner's steps are his 0.1, 100 and 100,000, as shares of the last.
 SHAPES: dict[str, Callable[[Array], Array]] = {
@@ -144,16 +145,19 @@ def fit_unpenalised(market: Market, basis: Basis) -> Fit:
     fit = fit_basis(market, basis)
     if market.n_maturities <= len(fit.solution.coef):
         faint = _FAINT * _curvature(basis, np.linspace(0, years[-1], 200))
-        return fit_basis(market, basis, faint)._replace(doubt=too_few(market))
+        problem = too_few(market.n_maturities, market.of_tenors)
+        return fit_basis(market, basis, faint)._replace(problem=problem)
     widest = np.diff(years).argmax()
     start, end = years[widest : widest + 2]
     if end - start > _WIDE_GAP * years[-1] and not basis.logarithmic:
         gap = np.linspace(start, end, 50)
         discount = basis.values(gap) @ np.r_[1, fit.solution.coef]
         if discount.min() <= 0:
-            doubt = (
+            problem = (
                 f"is not determined from {start:.0f} to {end:.0f} years, where no bond matures. "
                 "Its curvature was penalised there to keep the discount factors positive"
             )
-            return fit_basis(market, basis, _BRIDGE * _curvature(basis, gap))._replace(doubt=doubt)
+            return fit_basis(market, basis, _BRIDGE * _curvature(basis, gap))._replace(
+                problem=problem
+            )
     return fit

@@ -148,7 +148,7 @@ class Fit(NamedTuple):
     jacobian: Array
     errors: Array
     n_iter: int = 1
-    doubt: str | None = None  # completes the sentence "The curve ..."
+    problem: str | None = None  # completes the sentence "The curve ..."
     penalty: Array | None = None
 
 
@@ -198,15 +198,8 @@ def _gauss_newton(market: Market, basis: Basis, penalty: Array | None, h: Array)
         h = bounded(columns @ coef)
         converged = np.abs(np.exp(-h) - np.exp(-previous)).max() < _CONVERGED
     solution = solution._replace(coef=coef, objective=best)
-    doubt = None if converged else "did not converge"
-    return Fit(basis, solution, A, market.errors(h), n_iter, doubt, penalty)
-
-
-def too_few(market: Market) -> str:
-    """The `doubt` of a fit with more parameters than the bonds can fix."""
-    count = market.n_maturities
-    quotes = f"only {count} tenors" if market.of_tenors else f"bonds of only {count} maturities"
-    return f"is not determined by {quotes}. Use fewer parameters, or a larger lam if it has one"
+    problem = None if converged else "did not converge"
+    return Fit(basis, solution, A, market.errors(h), n_iter, problem, penalty)
 
 
 def leverages(market: Market, fit: Fit) -> Array:

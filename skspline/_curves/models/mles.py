@@ -197,7 +197,7 @@ class MLESCurve(YieldCurve):
     def _for_errors(self, market: Market, fit: Fit) -> Fit:
         """A change in alpha moves the curve much as one more exponential would."""
         size = self.n_basis + 1
-        is_undetermined = fit.doubt or market.n_maturities < self.n_basis
+        is_undetermined = fit.problem or market.n_maturities < self.n_basis
         if self.alpha_ is None or self.alpha != "auto" or is_undetermined:
             return fit
         refit = fit_discount_function if market.of_tenors else fit_basis

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import check_choice, check_integer, check_number, check_values, to_float
+from ..._diagnostics.curve_warnings import warn_of_betas
 from ..._stored.state import public
 from ..._time.parsing.dates import to_days
 from ..._typing import Array
-from ..._warnings import FitWarning, warn
 from ...bonds._conventions import Convention, Rules, resolve_rules
 from ...bonds._schedules import MAX_YEARS
 from ..base import YieldCurve
@@ -31,7 +31,6 @@ _PRESETS: dict[str, dict[str, tuple[float | None, float | None]]] = {
         "tau2": (None, 30.0),
     }
 }
-_LEVEL_BELOW_LONG_RATE = 0.01
 _DECAY_RANGE = (1e-3, 1e3)  # years
 _HIGHEST_LEVEL = 1.0  # a bound on beta0 beyond this is in percent
 
@@ -106,20 +105,6 @@ def _read_limits(tau: Any, bounds: Any, n_humps: int) -> Limits:
     if is_crowded and None in fixed:
         raise ValueError("bounds must let the two decay times be at least 5% apart.")
     return Limits(betas, decays)
-
-
-def implausible(beta: Array, long_rate: float) -> list[str]:
-    """The coefficients that lie outside the preset, each with its value.
-
-    Where the longest rate is itself about zero or less, so may the level be.
-    """
-    preset = _read_limits(None, "plausible", len(beta) - 2).betas
-    preset[0, 0] = min(preset[0, 0], long_rate - _LEVEL_BELOW_LONG_RATE)
-    return [
-        f"beta{i} = {value:.1%}"
-        for i, (value, (low, high)) in enumerate(zip(beta, preset))
-        if not low <= value <= high
-    ]
 
 
 @public("skspline")
@@ -261,14 +246,10 @@ class SvenssonCurve(YieldCurve):
         if name not in vars(self):
             raise AttributeError(f"This {type(self).__name__} has no {name} before it is fitted.")
         was_given = vars(self).get("n_iter_") == 0
-        strays = implausible(vars(self)["beta_"], float(self.zero_rate(self.max_maturity_)))
-        if strays and self.bounds is None and not was_given:
-            warn(
-                FitWarning,
-                f"The parameters have no economic meaning ({', '.join(strays)}): they offset one "
-                "another, though the curve may fit well. Fit with bounds='plausible' to read them.",
-                topic="parameters",
-            )
+        if self.bounds is None and not was_given:
+            beta = vars(self)["beta_"]
+            plausible = _read_limits(None, "plausible", len(beta) - 2).betas
+            warn_of_betas(beta, plausible, float(self.zero_rate(self.max_maturity_)))
         return vars(self)[name]
 
     @property
