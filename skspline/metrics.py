@@ -18,7 +18,7 @@ import pandas as pd
 from scipy.integrate import trapezoid
 
 from ._checks import check_number
-from ._curves.pricing_errors import Appraisal, error_measures, final_curve, verdict_shares
+from ._curves.pricing_errors import QuoteComparison, error_measures, final_curve, verdict_shares
 
 __all__ = [
     "curve_distance",
@@ -75,7 +75,7 @@ def rich_cheap(curve: Any, X: Any, y: Any = None) -> pd.DataFrame:
     >>> table.nlargest(1, "yield_error")["verdict"].item()
     'cheap'
     """
-    return Appraisal(curve, X).table(y)
+    return QuoteComparison(curve, X).table(y)
 
 
 def price_rmse(curve: Any, X: Any, y: Any = None) -> float:
@@ -276,10 +276,10 @@ def hit_ratios(curve: Any, X: Any, y: Any = None) -> pd.Series:
     >>> metrics.hit_ratios(FNZCurve().fit(X, y), X, y).round(2).to_dict()
     {'hit': 0.31, 'cheap': 0.29, 'rich': 0.4}
     """
-    appraisal = Appraisal(curve, X)
-    if not appraisal.has_spreads:
+    comparison = QuoteComparison(curve, X)
+    if not comparison.has_spreads:
         raise ValueError("hit_ratios needs the columns bid and ask in X.")
-    return pd.Series(verdict_shares(appraisal.table(y)))
+    return pd.Series(verdict_shares(comparison.table(y)))
 
 
 def curve_distance(first: Any, second: Any, p: float = 2) -> float:

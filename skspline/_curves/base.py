@@ -36,7 +36,6 @@ from .fitting.pricing import (
     trade_matrix,
 )
 from .fitting.standard_errors import error_root
-from .storage import write_text
 from .term_structure import RatesMixin, TermStructure
 from .yield_input import (
     as_table,
@@ -48,7 +47,7 @@ from .yield_input import (
 )
 from .yield_quotes import TenorBook, YieldBook, ZeroBook
 
-MAX_SETTLEMENT_SPREAD = 7  # days
+_MAX_SETTLEMENT_SPREAD = 7  # days
 _WEIGHT_POWERS = {"auto": 1, "duration": 1, "yield": 2, "equal": 0, None: 0}  # of 1 / duration
 _EDF_SLACK = 0.001  # a fit this near to one parameter for each maturity interpolates
 _N_CHECKED_TIMES = 60  # at which the discount factor must be positive
@@ -103,7 +102,7 @@ class YieldCurve(Stored, RatesMixin, Regressor, ABC):
         if book.settlement is None or self._settlement is None:
             return np.zeros(len(book.coupon))
         days = days_between(self._settlement, book.settlement)
-        if (early := days < -MAX_SETTLEMENT_SPREAD).any():
+        if (early := days < -_MAX_SETTLEMENT_SPREAD).any():
             raise ValueError(
                 f"Rows {name_rows(early, book.index)} settle before this curve's date, "
                 f"{self._settlement}."
@@ -339,7 +338,7 @@ class YieldCurve(Stored, RatesMixin, Regressor, ABC):
         path : str or path-like
             Where to write. An existing file is replaced in one step, and keeps its permissions.
         """
-        write_text(self.to_json() + "\n", path)
+        storage.write_text(self.to_json() + "\n", path)
 
     def _to_state(self) -> dict[str, Any]:
         """A function that a JSON file knew by name only is pickled by name only."""
@@ -380,7 +379,7 @@ def _common_settlement(book: Book) -> np.datetime64 | None:
     first = book.settlement.min()
     last = book.settlement.max()
     several_days = "quote_date" in book.frame and book.frame["quote_date"].nunique() > 1
-    if several_days or days_between(first, last) > MAX_SETTLEMENT_SPREAD:
+    if several_days or days_between(first, last) > _MAX_SETTLEMENT_SPREAD:
         raise ValueError(
             f"X holds quotes of several days, with settlement from {first} to {last}. A curve is "
             "one day's: select one, or use skspline.model_selection.fit_curves."

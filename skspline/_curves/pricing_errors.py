@@ -1,6 +1,6 @@
-"""The curve inside a fitted pipeline or search, and the bonds as they reach it.
+"""Market quotes beside a curve's, bond by bond, and the measures that sum them up.
 
-Market quotes beside a curve's, bond by bond, and the measures that sum them up.
+The curve may be inside pipelines and searches, so X passes through their earlier steps.
 """
 
 from typing import Any
@@ -19,6 +19,8 @@ from .base import YieldCurve
 from .yield_input import as_table, read_yield_book, split_series, takes_yields
 from .yield_quotes import POSSIBLE_RATES, TenorBook, YieldBook, check_rates
 
+_ON_THE_QUOTE = 1e-8  # a bond that is priced exactly at its bid or ask is a hit
+
 
 def final_curve(estimator: Any) -> YieldCurve:
     """The curve itself, or the one at the end of any nest of pipelines and searches."""
@@ -34,9 +36,6 @@ def curve_input(estimator: Any, X: Any) -> Any:
     return X
 
 
-_ON_THE_QUOTE = 1e-8  # a bond that is priced exactly at its bid or ask is a hit
-
-
 def _column(name: str, frames: list[pd.DataFrame]) -> pd.Series | None:
     """From the last frame that has it."""
     return next((frame[name] for frame in reversed(frames) if name in frame), None)
@@ -49,8 +48,8 @@ def _verdicts(model: Array, bid: Array, ask: Array) -> np.ndarray:
     return np.select([cheap, rich, quoted], ["cheap", "rich", "fair"], "")
 
 
-class Appraisal:
-    """The bonds of X, as they reach the curve of a fitted estimator.
+class QuoteComparison:
+    """The market's quotes of the bonds in X against those of a fitted estimator's curve.
 
     A pipeline may drop the columns that the curve has no use for. So bids, asks and labels come
     from the curve's input where it has them, and otherwise from X.

@@ -1,6 +1,7 @@
-"""Curves as versioned JSON. The format is described in docs/yield_curves.md.
+"""Curves as versioned JSON files, in the format that docs/yield_curves.md describes.
 
-Replacing a file in one step, so that a failure can't spoil an earlier one.
+A file holds only names and numbers, so loading runs no code of its own. Saving replaces a file in
+one step, so that a failure can't spoil an earlier one.
 """
 
 import inspect
@@ -21,7 +22,7 @@ from .._warnings import InputWarning, warn
 from ..bonds._conventions import Convention
 from .term_structure import TermStructure
 
-FORMAT = "skspline-curve"
+_FORMAT = "skspline-curve"
 VERSION = 2
 
 
@@ -107,7 +108,7 @@ def _describe_base(estimator: Any) -> dict[str, Any]:
 
 def to_json(saved: SavedCurve) -> str:
     stored = {
-        "format": FORMAT,
+        "format": _FORMAT,
         "version": VERSION,
         "estimator": type(saved.estimator).__name__,
         "params": _encode_all(saved.estimator.get_params()),
@@ -148,7 +149,7 @@ def _build(stored: dict[str, Any], kinds: Sequence[type]) -> Any:
 
 
 def _read(stored: dict[str, Any], kinds: Sequence[type]) -> SavedCurve:
-    if stored["format"] != FORMAT:
+    if stored["format"] != _FORMAT:
         raise ValueError(f"its format is {stored['format']!r}")
     # Version 2 only added options and kinds of value. An option that a file lacks has its default.
     if stored["version"] not in range(1, VERSION + 1):

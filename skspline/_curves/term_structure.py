@@ -1,6 +1,8 @@
-"""A fitted curve, apart from the data and the estimator that made it.
+"""The rates of a fitted curve, apart from the data that made it.
 
-The rates that a fitted curve gives.
+`TermStructure` gives discount factors, forward and zero rates at arrays of years. Each comes with
+its loadings on the curve's independent errors, so any rate that is derived from them gets its
+standard error by the chain rule. `RatesMixin` reads users' times, and derives the rates.
 """
 
 from dataclasses import dataclass
@@ -18,11 +20,30 @@ from ..bonds._schedules import MAX_YEARS, undated_flows
 from ..bonds._tenors import are_spelled, spelled_years
 from .models.bases import MAX_EXPONENT, Basis, basis_from_state, bounded
 
+if TYPE_CHECKING:
+    import QuantLib
+
+# A number for a single t, and otherwise an array of t's shape.
+Values: TypeAlias = Array | np.float64
+WithErrors: TypeAlias = tuple[Values, Values]
+
 _INSTANT = 1e-7  # years, below which the zero rate is the forward rate at 0
 _NEARLY_ZERO = 1e-100  # stands for a discount factor of 0 as a divisor
+_LATEST = 5 * MAX_YEARS
+_SHORTEST_PERIOD = 1e-12  # years: simple interest and par yields take their limits at t = 0
+_SHORTEST_BOND = 1e-6
+_COUPONS_AT_ONCE = 100_000  # each has a row of loadings
+_COMPOUNDING = {
+    "continuous": np.inf,
+    "simple": 0,
+    "annual": 1,
+    "semiannual": 2,
+    "quarterly": 4,
+    "monthly": 12,
+}
 
 
-class _Values(NamedTuple):
+class _DiscountAndForward(NamedTuple):
     """Discount factors and forward rates, each with its loadings."""
 
     discount: Array
@@ -35,9 +56,8 @@ class _Values(NamedTuple):
 class TermStructure:
     """Outside 0 to `horizon` years the forward rate stays flat.
 
-    `root @ root.T` is the covariance of `coef`, or NaN if that is unknown.
-    Each quantity comes with its loadings on the
-    independent errors behind that, whose norm is its standard error.
+    `root @ root.T` is the covariance of `coef`, or NaN if that is unknown. The norm of a quantity's
+    loadings is its standard error.
     """
 
     basis: Basis
@@ -45,7 +65,7 @@ class TermStructure:
     root: Array
     horizon: float
 
-    def _within_horizon(self, t: Array) -> _Values:
+    def _within_horizon(self, t: Array) -> _DiscountAndForward:
         values = self.basis.values(t)
         h = values[:, 0] + values[:, 1:] @ self.coef
         h_loadings = values[:, 1:] @ self.root
@@ -54,12 +74,14 @@ class TermStructure:
         slope_loadings = slopes[:, 1:] @ self.root
         if self.basis.logarithmic:  # discount = exp(-h), and forward = h'
             discount = np.exp(-bounded(h))
-            return _Values(discount, -discount[:, None] * h_loadings, slope, slope_loadings)
+            return _DiscountAndForward(
+                discount, -discount[:, None] * h_loadings, slope, slope_loadings
+            )
         # discount = h, and forward = -h' / h
         divisor = np.where(h == 0, _NEARLY_ZERO, h)
         forward = -slope / divisor
         forward_loadings = (-forward[:, None] * h_loadings - slope_loadings) / divisor[:, None]
-        return _Values(h, h_loadings, forward, forward_loadings)
+        return _DiscountAndForward(h, h_loadings, forward, forward_loadings)
 
     def discount(self, t: Array) -> tuple[Array, Array]:
         inside = np.clip(t, 0, self.horizon)
@@ -102,27 +124,6 @@ class TermStructure:
         root = unknown if state["root"] is None else np.array(state["root"], dtype=float)
         root = root.reshape(len(coef), -1) if len(coef) else np.empty((0, 0))
         return cls(basis_from_state(state["basis"]), coef, root, float(state["horizon"]))
-
-
-if TYPE_CHECKING:
-    import QuantLib
-
-# A number for a single t, and otherwise an array of t's shape.
-Values: TypeAlias = Array | np.float64
-WithErrors: TypeAlias = tuple[Values, Values]
-
-_LATEST = 5 * MAX_YEARS
-_SHORTEST_PERIOD = 1e-12  # years: simple interest and par yields take their limits at t = 0
-_SHORTEST_BOND = 1e-6
-_COUPONS_AT_ONCE = 100_000  # each has a row of loadings
-_COMPOUNDING = {
-    "continuous": np.inf,
-    "simple": 0,
-    "annual": 1,
-    "semiannual": 2,
-    "quarterly": 4,
-    "monthly": 12,
-}
 
 
 def periods_a_year(compounding: str | int) -> float:

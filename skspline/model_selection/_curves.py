@@ -17,7 +17,7 @@ from .._checks import check_integer, name_rows, to_float
 from .._containers.frames import check_table, column_names, to_pandas
 from .._curves import FNZCurve, McCullochCurve, MLESCurve, SvenssonCurve, YieldCurve
 from .._curves.pricing_errors import (
-    Appraisal,
+    QuoteComparison,
     curve_input,
     error_measures,
     final_curve,
@@ -172,8 +172,8 @@ def fit_curves(
     for category in dict.fromkeys(each for held in messages.values() for each in held):
         found = [(day, held[category]) for day, held in messages.items() if category in held]
         warn_of_days(category, found, len(tasks))
-    doubts = {day: final_curve(curve).warning_ for day, curve in curves.items()}
-    return CurveHistory(curves, failures, {day: doubt for day, doubt in doubts.items() if doubt})
+    texts = {day: final_curve(curve).warning_ for day, curve in curves.items()}
+    return CurveHistory(curves, failures, {day: text for day, text in texts.items() if text})
 
 
 class _LeftOut(NamedTuple):
@@ -243,7 +243,7 @@ def leave_one_out(
         delayed(_refit_without)(row, estimator, whole, X, y) for row in quoted
     )
     found = pd.DataFrame(refits, quoted).reindex(range(len(y)))
-    table = Appraisal(whole, X).table(y, found["model_quote"].to_numpy())
+    table = QuoteComparison(whole, X).table(y, found["model_quote"].to_numpy())
     return table.assign(l1=found["l1"].to_numpy(), l2=found["l2"].to_numpy())
 
 
@@ -292,10 +292,10 @@ def _score_day(estimator: Any, X: pd.DataFrame, y: Array, refit: bool) -> dict[s
     start = time.perf_counter()
     curve = _fit_day(estimator, X, y)
     scores = {"seconds": time.perf_counter() - start, "iterations": final_curve(curve).n_iter_}
-    appraisal = Appraisal(curve, X)
-    table = appraisal.table(y)
+    comparison = QuoteComparison(curve, X)
+    table = comparison.table(y)
     scores |= error_measures(table)
-    if appraisal.has_spreads:
+    if comparison.has_spreads:
         scores |= verdict_shares(table)
     if refit:
         table = leave_one_out(estimator, X, y)

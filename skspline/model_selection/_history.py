@@ -154,7 +154,7 @@ class CurveHistory(Stored, Mapping[pd.Timestamp, Any]):
             times `tau1` and `tau2` in years. Curves with one hump have no `beta3` or `tau2`.
         """
         rows = []
-        doubted = []
+        implausible = []
         for date, estimator in self.items():
             curve = final_curve(estimator)
             if not isinstance(curve, SvenssonCurve):
@@ -166,9 +166,9 @@ class CurveHistory(Stored, Mapping[pd.Timestamp, Any]):
                 values = np.concatenate([curve.beta_, curve.tau_])
             rows.append(dict(zip(parameter_names(curve.n_humps), values)))
             if held:
-                doubted.append((date, " ".join(held[FitWarning].values())))
-        if doubted:
-            warn_of_days(FitWarning, doubted, len(self))
+                implausible.append((date, " ".join(held[FitWarning].values())))
+        if implausible:
+            warn_of_days(FitWarning, implausible, len(self))
         table = pd.DataFrame(rows, pd.DatetimeIndex(list(self), name="date"))
         return table.sort_index(axis=1)
 

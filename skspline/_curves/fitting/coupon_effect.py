@@ -18,7 +18,7 @@ from ...bonds._book import Book
 from ...bonds._yields import present_value, yield_and_duration
 from .pricing import Fit, Market, leverages, trade_matrix
 
-KNOTS = (0.0, 7.0, 20.0, 50.0)  # years: b is linear between them, and flat beyond
+_KNOTS = (0.0, 7.0, 20.0, 50.0)  # years: b is linear between them, and flat beyond
 _PRIOR_SPREAD = 0.1  # of b about 0, which decides where the coupons say little
 _LARGEST = 0.9  # of b: at 1 a bond's price would not depend on the curve
 _MAX_ROUNDS = 30
@@ -27,7 +27,7 @@ _SETTLED = 1e-5  # the largest change in b at the last round
 
 def _hats(years: Array) -> Array:
     """By bond and knot, the share of that knot's b."""
-    return np.column_stack([np.interp(years, KNOTS, unit) for unit in np.eye(len(KNOTS))])
+    return np.column_stack([np.interp(years, _KNOTS, unit) for unit in np.eye(len(_KNOTS))])
 
 
 def _coupons(book: Book) -> Array:
@@ -79,7 +79,7 @@ class JointFit:
     def __post_init__(self) -> None:
         if np.ptp(_coupons(self.book)[self.used]) == 0:
             raise ValueError("coupon_effect needs bonds with different coupons, not all the same.")
-        n_knots = len(KNOTS)
+        n_knots = len(_KNOTS)
         self.effect = Effect(np.zeros(n_knots), np.empty((0, n_knots)), np.eye(n_knots))
 
     @cached_property

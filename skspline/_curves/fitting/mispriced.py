@@ -13,8 +13,9 @@ from ..._solver.reweighting.robust_weights import (
     robust_scale,
 )
 from ..._typing import Array, Mask
+from ...bonds._schedules import FACE
 from ..models.bases import Splines
-from .penalties import fit_penalised, roughness
+from .penalties import DEFAULT_KNOTS, DEFAULT_LAM, fit_penalised, roughness
 from .pricing import TENOR_ERROR_UNIT, Fit, Market, leverages
 
 _MAX_ROUNDS = 100
@@ -23,10 +24,6 @@ _LEAST_SCALE = 3e-4  # of yield errors: bonds that are all fitted this well have
 _MAX_LEVERAGE = 0.99
 _LEAST_YEARS = 1e-3
 
-# The flexible curve is FNZCurve's default.
-_REFERENCE_KNOTS = 20
-_REFERENCE_LAM = 5000.0
-_PAR = 100.0
 
 _MOST_STRAYS = 0.2  # as a share of the tenors
 _STRAY_DEVIATIONS = 6.0
@@ -48,14 +45,14 @@ def refit_robustly(market: Market, fit: Fit, refit: Callable[[Market], Fit]) -> 
 
 
 def _flexible_curve(market: Market) -> Callable[[Market], Fit]:
-    basis = Splines(market.quantile_knots(_REFERENCE_KNOTS), "zero")
-    return partial(fit_penalised, basis=basis, L=roughness(basis, "auto"), lam=_REFERENCE_LAM)
+    basis = Splines(market.quantile_knots(DEFAULT_KNOTS), "zero")
+    return partial(fit_penalised, basis=basis, L=roughness(basis, "auto"), lam=DEFAULT_LAM)
 
 
 def robust_flexible_fit(market: Market) -> tuple[Fit, Array]:
     """The fit and its factors, which depend on neither the model nor its weights."""
     flexible = _flexible_curve(market)
-    by_duration = replace(market, weights=_PAR / market.risk, exact=np.zeros_like(market.exact))
+    by_duration = replace(market, weights=FACE / market.risk, exact=np.zeros_like(market.exact))
     return _reweight(by_duration, flexible(by_duration), flexible, REJECTED)
 
 

@@ -14,8 +14,12 @@ from ..._typing import Array
 from ..models.bases import Basis, Splines
 from .pricing import Fit, Market, fit_basis
 
+# FNZCurve's, which also hold other curves between tenors and judge their outliers.
+DEFAULT_LAM = 5000.0
+DEFAULT_KNOTS = 20
+
 # Each multiplies lam. Waggoner's steps are his 0.1, 100 and 100,000, as shares of the last.
-SHAPES: dict[str, Callable[[Array], Array]] = {
+_SHAPES: dict[str, Callable[[Array], Array]] = {
     "logistic": lambda t: 1 / (1 + 10 * np.exp(-0.2 * t)),
     "log": np.log1p,
     "constant": np.ones_like,
@@ -38,19 +42,18 @@ _FAINT = 0.1  # only chooses among the curves that fit
 _BRIDGE = 300.0  # holds the curve across a gap
 _WIDE_GAP = 0.25  # as a share of the longest maturity
 
-_TENOR_LAM = 5000.0  # FNZ's default
 _N_TENOR_NODES = 200
 
 
 def roughness(basis: Splines, shape: str | Callable[[Any], Any]) -> Array:
     """A matrix L for which |L coef|**2 is the penalty at lam = 1."""
     if not callable(shape):
-        check_choice(shape, "penalty_shape (if not a function)", ("auto", *SHAPES, "difference"))
+        check_choice(shape, "penalty_shape (if not a function)", ("auto", *_SHAPES, "difference"))
         if shape == "difference":
             return np.diff(basis.splines.c, 2, axis=0)
         if shape == "auto":
             shape = "log" if basis.target == "forward" else "logistic"
-        shape = SHAPES[shape]
+        shape = _SHAPES[shape]
 
     # The integral of shape * h''**2, by Gauss-Legendre quadrature on each smooth piece.
     edges = np.union1d(basis.knots, [step for step in _SHAPE_STEPS if step < basis.knots[-1]])
@@ -129,7 +132,7 @@ def fit_discount_function(market: Market, basis: Basis) -> Fit:
     t = (edges[1:] + edges[:-1]) / 2
     rate = market.yields[market.years.argmax()]
     change = np.diff(basis.slopes(edges) * np.exp(rate * edges)[:, None], axis=0)
-    rows = np.sqrt(_TENOR_LAM * SHAPES["logistic"](t) / edges[1])[:, None] * change
+    rows = np.sqrt(DEFAULT_LAM * _SHAPES["logistic"](t) / edges[1])[:, None] * change
     # The basis's first column has no coefficient, so the penalty is least away from 0.
     smoothest = solve(rows[:, 1:], -rows[:, 0])
     A, b = market.linearise(basis.values(market.times), None)

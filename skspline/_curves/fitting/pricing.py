@@ -13,14 +13,13 @@ from ...bonds._book import Book
 from ...bonds._schedules import Flows
 from ...bonds._yields import yield_and_duration
 from ..models.bases import Basis, bounded
-from ..yield_quotes import TenorBook
+from ..yield_quotes import POSSIBLE_RATES, TenorBook
 
 MAX_ITERATIONS = 100
 TIME_DECIMALS = 12  # years that agree this far are one time
 MAX_HALVINGS = 40
 _CONVERGED = 1e-9  # the largest change in a discount factor at the last step
-_HIGHEST_YIELD = 1.0
-_LOWEST_YIELD = -0.2
+_LOWEST_YIELD, _HIGHEST_YIELD = POSSIBLE_RATES
 _ONE_DAY = 1 / 365
 _YIELD_STEP = 1e-5  # of a central difference
 # Errors at tenors count in this unit, at which FNZ's default lam suits a dozen of them.

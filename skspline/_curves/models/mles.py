@@ -15,7 +15,7 @@ from ..fitting.penalties import fit_discount_function
 from ..fitting.pricing import Fit, Market, fit_basis
 from .bases import Exponential, Fourier, Polynomial
 
-MAX_BASIS = 30
+_MAX_BASIS = 30
 _EXACT = 1e-8  # the largest error, per 100, of a price that counts as exact
 _LOG_ALPHAS = np.linspace(np.log(0.002), np.log(0.3), 14)
 
@@ -169,7 +169,7 @@ class MLESCurve(YieldCurve):
         return super()._weigh(book, np.where(marked, factor * weights, weights))
 
     def _fit(self, market: Market) -> Fit:
-        size = check_integer(self.n_basis, "n_basis", 2, MAX_BASIS)
+        size = check_integer(self.n_basis, "n_basis", 2, _MAX_BASIS)
         horizon = float(market.years.max())
         others = {"fourier": Fourier(size, horizon), "polynomial": Polynomial(size, horizon)}
 

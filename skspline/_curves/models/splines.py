@@ -10,6 +10,8 @@ from ..._stored.state import public
 from ...bonds._conventions import Convention
 from ..base import YieldCurve
 from ..fitting.penalties import (
+    DEFAULT_KNOTS,
+    DEFAULT_LAM,
     choose_lam,
     fit_discount_function,
     fit_penalised,
@@ -19,19 +21,19 @@ from ..fitting.penalties import (
 from ..fitting.pricing import Fit, Market
 from .bases import Splines
 
-MAX_KNOTS = 500
+_MAX_KNOTS = 500
 
 
 def _place_knots(market: Market, n_knots: Any) -> tuple[float, ...]:
     """From 0 to the longest maturity: at quantiles of the distinct maturities, or as given."""
     maturities = market.maturities
     if np.ndim(n_knots) == 0:
-        return market.quantile_knots(check_integer(n_knots, "n_knots", 2, MAX_KNOTS))
+        return market.quantile_knots(check_integer(n_knots, "n_knots", 2, _MAX_KNOTS))
     given = to_float(n_knots, "n_knots")
     increasing = given.ndim == 1 and (given >= 0).all() and (np.diff(given) > 0).all()
-    if not increasing or len(given) > MAX_KNOTS:
+    if not increasing or len(given) > _MAX_KNOTS:
         raise ValueError(
-            f"As a list, n_knots must hold up to {MAX_KNOTS} increasing years, from 0 up."
+            f"As a list, n_knots must hold up to {_MAX_KNOTS} increasing years, from 0 up."
         )
     return tuple(np.union1d(given[given < maturities[-1]], maturities[[0, -1]]).tolist())
 
@@ -148,11 +150,11 @@ class FNZCurve(YieldCurve):
 
     def __init__(
         self,
-        lam: float | str = 5000.0,
+        lam: float | str = DEFAULT_LAM,
         *,
         target: str = "zero",
         penalty_shape: str | Callable[[Any], Any] = "auto",
-        n_knots: Any = 20,
+        n_knots: Any = DEFAULT_KNOTS,
         convention: str | Convention = "auto",
         quote: str = "auto",
         compounding: str | int = "continuous",
