@@ -18,7 +18,14 @@ import pandas as pd
 from scipy.integrate import trapezoid
 
 from ._checks import check_number
-from ._curves.pricing_errors import QuoteComparison, error_measures, final_curve, verdict_shares
+from ._curves.pricing_errors import (
+    QUOTE_TEXT,
+    QuoteComparison,
+    error_measures,
+    final_curve,
+    verdict_shares,
+)
+from ._docstrings import shared_text
 
 __all__ = [
     "curve_distance",
@@ -34,7 +41,16 @@ __all__ = [
     "yield_rmse",
 ]
 
+_TEXT = {
+    "example_bonds": """
+    >>> from skspline import FNZCurve, metrics
+    >>> from skspline.datasets import make_bonds
+    >>> X, y = make_bonds(random_state=0)
+    """,
+}
 
+
+@shared_text(QUOTE_TEXT, _TEXT)
 def rich_cheap(curve: Any, X: Any, y: Any = None) -> pd.DataFrame:
     """Set each bond's price and yield beside the curve's, and say if it is rich or cheap.
 
@@ -43,15 +59,10 @@ def rich_cheap(curve: Any, X: Any, y: Any = None) -> pd.DataFrame:
 
     Parameters
     ----------
-    curve : fitted yield curve
-        Such as a `skspline.FNZCurve`, or a fitted pipeline or search that ends in one.
-    X : DataFrame, Series or array-like
-        The bonds or tenors, as for the curve's `fit`: usually a frame with the dates `settlement`
-        and `maturity`, and the `coupon` in percent.
+    {curve}
+    {X}
         Its columns `bid` and `ask` decide the verdict. Without them y stands for both.
-    y : array-like of shape (n_quotes,), default=None
-        The market's quotes, of the kind that the curve takes: prices per 100, or yields as
-        decimals. NaN means no quote. It is needed unless X is a Series of yields by tenor.
+    {y}
 
     Returns
     -------
@@ -68,9 +79,7 @@ def rich_cheap(curve: Any, X: Any, y: Any = None) -> pd.DataFrame:
 
     Examples
     --------
-    >>> from skspline import FNZCurve, metrics
-    >>> from skspline.datasets import make_bonds
-    >>> X, y = make_bonds(random_state=0)
+    {example_bonds}
     >>> table = metrics.rich_cheap(FNZCurve().fit(X, y), X, y)
     >>> table.nlargest(1, "yield_error")["verdict"].item()
     'cheap'
@@ -78,6 +87,7 @@ def rich_cheap(curve: Any, X: Any, y: Any = None) -> pd.DataFrame:
     return QuoteComparison(curve, X).table(y)
 
 
+@shared_text(QUOTE_TEXT, _TEXT)
 def price_rmse(curve: Any, X: Any, y: Any = None) -> float:
     """Compute the root mean squared error (RMSE) of a curve's prices.
 
@@ -85,14 +95,9 @@ def price_rmse(curve: Any, X: Any, y: Any = None) -> float:
 
     Parameters
     ----------
-    curve : fitted yield curve
-        Such as a `skspline.FNZCurve`, or a fitted pipeline or search that ends in one.
-    X : DataFrame, Series or array-like
-        The bonds or tenors, as for the curve's `fit`: usually a frame with the dates `settlement`
-        and `maturity`, and the `coupon` in percent.
-    y : array-like of shape (n_quotes,), default=None
-        The market's quotes, of the kind that the curve takes: prices per 100, or yields as
-        decimals. NaN means no quote. It is needed unless X is a Series of yields by tenor.
+    {curve}
+    {X}
+    {y}
 
     Returns
     -------
@@ -101,15 +106,14 @@ def price_rmse(curve: Any, X: Any, y: Any = None) -> float:
 
     Examples
     --------
-    >>> from skspline import FNZCurve, metrics
-    >>> from skspline.datasets import make_bonds
-    >>> X, y = make_bonds(random_state=0)
+    {example_bonds}
     >>> round(metrics.price_rmse(FNZCurve().fit(X, y), X, y), 2)
     0.07
     """
     return error_measures(rich_cheap(curve, X, y))["price_rmse"]
 
 
+@shared_text(QUOTE_TEXT, _TEXT)
 def price_mae(curve: Any, X: Any, y: Any = None) -> float:
     """Compute the mean absolute error (MAE) of a curve's prices.
 
@@ -117,14 +121,9 @@ def price_mae(curve: Any, X: Any, y: Any = None) -> float:
 
     Parameters
     ----------
-    curve : fitted yield curve
-        Such as a `skspline.FNZCurve`, or a fitted pipeline or search that ends in one.
-    X : DataFrame, Series or array-like
-        The bonds or tenors, as for the curve's `fit`: usually a frame with the dates `settlement`
-        and `maturity`, and the `coupon` in percent.
-    y : array-like of shape (n_quotes,), default=None
-        The market's quotes, of the kind that the curve takes: prices per 100, or yields as
-        decimals. NaN means no quote. It is needed unless X is a Series of yields by tenor.
+    {curve}
+    {X}
+    {y}
 
     Returns
     -------
@@ -133,15 +132,14 @@ def price_mae(curve: Any, X: Any, y: Any = None) -> float:
 
     Examples
     --------
-    >>> from skspline import FNZCurve, metrics
-    >>> from skspline.datasets import make_bonds
-    >>> X, y = make_bonds(random_state=0)
+    {example_bonds}
     >>> round(metrics.price_mae(FNZCurve().fit(X, y), X, y), 2)
     0.05
     """
     return error_measures(rich_cheap(curve, X, y))["price_mae"]
 
 
+@shared_text(QUOTE_TEXT, _TEXT)
 def yield_rmse(curve: Any, X: Any, y: Any = None) -> float:
     """Compute the root mean squared error (RMSE) of a curve's yields.
 
@@ -150,14 +148,9 @@ def yield_rmse(curve: Any, X: Any, y: Any = None) -> float:
 
     Parameters
     ----------
-    curve : fitted yield curve
-        Such as a `skspline.FNZCurve`, or a fitted pipeline or search that ends in one.
-    X : DataFrame, Series or array-like
-        The bonds or tenors, as for the curve's `fit`: usually a frame with the dates `settlement`
-        and `maturity`, and the `coupon` in percent.
-    y : array-like of shape (n_quotes,), default=None
-        The market's quotes, of the kind that the curve takes: prices per 100, or yields as
-        decimals. NaN means no quote. It is needed unless X is a Series of yields by tenor.
+    {curve}
+    {X}
+    {y}
 
     Returns
     -------
@@ -166,15 +159,14 @@ def yield_rmse(curve: Any, X: Any, y: Any = None) -> float:
 
     Examples
     --------
-    >>> from skspline import FNZCurve, metrics
-    >>> from skspline.datasets import make_bonds
-    >>> X, y = make_bonds(random_state=0)
+    {example_bonds}
     >>> round(10_000 * metrics.yield_rmse(FNZCurve().fit(X, y), X, y), 1)  # in basis points
     2.3
     """
     return error_measures(rich_cheap(curve, X, y))["yield_rmse"]
 
 
+@shared_text(QUOTE_TEXT, _TEXT)
 def yield_mae(curve: Any, X: Any, y: Any = None) -> float:
     """Compute the mean absolute error (MAE) of a curve's yields.
 
@@ -183,14 +175,9 @@ def yield_mae(curve: Any, X: Any, y: Any = None) -> float:
 
     Parameters
     ----------
-    curve : fitted yield curve
-        Such as a `skspline.FNZCurve`, or a fitted pipeline or search that ends in one.
-    X : DataFrame, Series or array-like
-        The bonds or tenors, as for the curve's `fit`: usually a frame with the dates `settlement`
-        and `maturity`, and the `coupon` in percent.
-    y : array-like of shape (n_quotes,), default=None
-        The market's quotes, of the kind that the curve takes: prices per 100, or yields as
-        decimals. NaN means no quote. It is needed unless X is a Series of yields by tenor.
+    {curve}
+    {X}
+    {y}
 
     Returns
     -------
@@ -199,9 +186,7 @@ def yield_mae(curve: Any, X: Any, y: Any = None) -> float:
 
     Examples
     --------
-    >>> from skspline import FNZCurve, metrics
-    >>> from skspline.datasets import make_bonds
-    >>> X, y = make_bonds(random_state=0)
+    {example_bonds}
     >>> round(10_000 * metrics.yield_mae(FNZCurve().fit(X, y), X, y), 1)  # in basis points
     1.3
     """
@@ -242,20 +227,16 @@ neg_yield_rmse = _Negated(yield_rmse)
 neg_yield_mae = _Negated(yield_mae)
 
 
+@shared_text(QUOTE_TEXT, _TEXT)
 def hit_ratios(curve: Any, X: Any, y: Any = None) -> pd.Series:
     """Compute the shares of bonds that a curve prices within, above and below their bid and ask.
 
     Parameters
     ----------
-    curve : fitted yield curve
-        Such as a `skspline.FNZCurve`, or a fitted pipeline or search that ends in one.
-    X : DataFrame, Series or array-like
-        The bonds or tenors, as for the curve's `fit`: usually a frame with the dates `settlement`
-        and `maturity`, and the `coupon` in percent.
+    {curve}
+    {X}
         It must have the columns `bid` and `ask`.
-    y : array-like of shape (n_quotes,), default=None
-        The market's quotes, of the kind that the curve takes: prices per 100, or yields as
-        decimals. NaN means no quote. It is needed unless X is a Series of yields by tenor.
+    {y}
 
     Returns
     -------
@@ -270,9 +251,7 @@ def hit_ratios(curve: Any, X: Any, y: Any = None) -> pd.Series:
 
     Examples
     --------
-    >>> from skspline import FNZCurve, metrics
-    >>> from skspline.datasets import make_bonds
-    >>> X, y = make_bonds(random_state=0)
+    {example_bonds}
     >>> metrics.hit_ratios(FNZCurve().fit(X, y), X, y).round(2).to_dict()
     {'hit': 0.31, 'cheap': 0.29, 'rich': 0.4}
     """

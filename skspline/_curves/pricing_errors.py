@@ -21,6 +21,24 @@ from .yield_quotes import POSSIBLE_RATES, TenorBook, YieldBook, check_rates
 
 _ON_THE_QUOTE = 1e-8  # a bond that is priced exactly at its bid or ask is a hit
 
+# For the docstrings of functions that compare a curve with one day's quotes.
+QUOTE_TEXT = {
+    "curve": """
+    curve : fitted yield curve
+        Such as a `skspline.FNZCurve`, or a fitted pipeline or search that ends in one.
+    """,
+    "X": """
+    X : DataFrame, Series or array-like
+        The bonds or tenors, as for the curve's `fit`: usually a frame with the dates `settlement`
+        and `maturity`, and the `coupon` in percent.
+    """,
+    "y": """
+    y : array-like of shape (n_quotes,), default=None
+        The market's quotes, of the kind that the curve takes: prices per 100, or yields as
+        decimals. NaN means no quote. It is needed unless X is a Series of yields by tenor.
+    """,
+}
+
 
 def final_curve(estimator: Any) -> YieldCurve:
     """The curve itself, or the one at the end of any nest of pipelines and searches."""

@@ -13,6 +13,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_integer, require, to_float
+from .._docstrings import shared_text
 from .._time.parsing.dates import to_days
 from .._typing import Array
 from ..bonds._conventions import FREQUENCIES, Convention, days_between, fitted_rules, get_convention
@@ -142,6 +143,28 @@ def _shaped(values: Array, loadings: Array, t: Any, return_std: bool) -> Values 
     return like_t(values)
 
 
+_RATE_TEXT = {
+    "t": """
+    t : float, str, date or array-like of these
+        The time from the curve's date, `settlement_`: years of 365 days from 0 up, a tenor such
+        as "3M" or "10Y", or a date if the curve was fitted with dates.
+    """,
+    "return_std": """
+    return_std : bool, default=False
+        Whether to return standard errors too.
+    """,
+    "std": """
+    std : float or ndarray
+        The standard errors, in the same unit and shape. Only if `return_std` is True.
+    """,
+    "compounding": """
+    compounding : str or int, default="continuous"
+        How the rate compounds: "continuous", "simple", "annual", "semiannual", "quarterly",
+        "monthly" or a number of times a year.
+    """,
+}
+
+
 class RatesMixin:
     """Each method takes years (ACT/365), tenors such as "3M" or dates, and returns decimals.
 
@@ -186,23 +209,20 @@ class RatesMixin:
     def discount(self, t: Any, return_std: Literal[True]) -> WithErrors: ...
     @overload
     def discount(self, t: Any, return_std: bool = ...) -> Values | WithErrors: ...
+    @shared_text(_RATE_TEXT)
     def discount(self, t: Any, return_std: bool = False) -> Values | WithErrors:
         """Give the discount factor: the value on the curve's date of 1 paid at t.
 
         Parameters
         ----------
-        t : float, str, date or array-like of these
-            The time from the curve's date, `settlement_`: years of 365 days from 0 up, a tenor such
-            as "3M" or "10Y", or a date if the curve was fitted with dates.
-        return_std : bool, default=False
-            Whether to return standard errors too.
+        {t}
+        {return_std}
 
         Returns
         -------
         discount : float or ndarray
             The factors, per 1 and not per 100, in the shape of t. The factor at time 0 is 1.
-        std : float or ndarray
-            The standard errors, in the same unit and shape. Only if `return_std` is True.
+        {std}
         """
         years = self._years(t)
         return _shaped(*self._curve.discount(years), t, return_std)
@@ -213,6 +233,7 @@ class RatesMixin:
     def forward_rate(self, t: Any, return_std: Literal[True]) -> WithErrors: ...
     @overload
     def forward_rate(self, t: Any, return_std: bool = ...) -> Values | WithErrors: ...
+    @shared_text(_RATE_TEXT)
     def forward_rate(self, t: Any, return_std: bool = False) -> Values | WithErrors:
         """Give the instantaneous forward rate: that for a very short loan which starts at t.
 
@@ -220,18 +241,14 @@ class RatesMixin:
 
         Parameters
         ----------
-        t : float, str, date or array-like of these
-            The time from the curve's date, `settlement_`: years of 365 days from 0 up, a tenor such
-            as "3M" or "10Y", or a date if the curve was fitted with dates.
-        return_std : bool, default=False
-            Whether to return standard errors too.
+        {t}
+        {return_std}
 
         Returns
         -------
         rate : float or ndarray
             Continuously compounded rates a year, as decimals (0.045 is 4.5%), in the shape of t.
-        std : float or ndarray
-            The standard errors, in the same unit and shape. Only if `return_std` is True.
+        {std}
         """
         years = self._years(t)
         return _shaped(*self._curve.forward(years), t, return_std)
@@ -248,6 +265,7 @@ class RatesMixin:
     def zero_rate(
         self, t: Any, compounding: str | int = ..., return_std: bool = ...
     ) -> Values | WithErrors: ...
+    @shared_text(_RATE_TEXT)
     def zero_rate(
         self, t: Any, compounding: str | int = "continuous", return_std: bool = False
     ) -> Values | WithErrors:
@@ -257,21 +275,15 @@ class RatesMixin:
 
         Parameters
         ----------
-        t : float, str, date or array-like of these
-            The time from the curve's date, `settlement_`: years of 365 days from 0 up, a tenor such
-            as "3M" or "10Y", or a date if the curve was fitted with dates.
-        compounding : str or int, default="continuous"
-            How the rate compounds: "continuous", "simple", "annual", "semiannual", "quarterly",
-            "monthly" or a number of times a year.
-        return_std : bool, default=False
-            Whether to return standard errors too.
+        {t}
+        {compounding}
+        {return_std}
 
         Returns
         -------
         rate : float or ndarray
             Rates a year, as decimals (0.045 is 4.5%), in the shape of t.
-        std : float or ndarray
-            The standard errors, in the same unit and shape. Only if `return_std` is True.
+        {std}
         """
         per_year = periods_a_year(compounding)
         years = self._years(t)
@@ -295,6 +307,7 @@ class RatesMixin:
     def par_yield(
         self, t: Any, frequency: int | None = ..., return_std: bool = ...
     ) -> Values | WithErrors: ...
+    @shared_text(_RATE_TEXT)
     def par_yield(
         self, t: Any, frequency: int | None = None, return_std: bool = False
     ) -> Values | WithErrors:
@@ -305,20 +318,16 @@ class RatesMixin:
 
         Parameters
         ----------
-        t : float, str, date or array-like of these
-            The time from the curve's date, `settlement_`: years of 365 days from 0 up, a tenor such
-            as "3M" or "10Y", or a date if the curve was fitted with dates.
+        {t}
         frequency : {1, 2, 3, 4, 6, 12}, default=None
             Coupons a year, which is also how often the yield compounds. None is the convention's.
-        return_std : bool, default=False
-            Whether to return standard errors too.
+        {return_std}
 
         Returns
         -------
         rate : float or ndarray
             Yields a year, as decimals (0.045 is 4.5%), in the shape of t.
-        std : float or ndarray
-            The standard errors, in the same unit and shape. Only if `return_std` is True.
+        {std}
         """
         years = np.maximum(self._years(t), _SHORTEST_BOND)
         if frequency is None:

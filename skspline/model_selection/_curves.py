@@ -17,6 +17,7 @@ from .._checks import check_integer, name_rows, to_float
 from .._containers.frames import check_table, column_names, to_pandas
 from .._curves import FNZCurve, McCullochCurve, MLESCurve, SvenssonCurve, YieldCurve
 from .._curves.pricing_errors import (
+    QUOTE_TEXT,
     QuoteComparison,
     curve_input,
     error_measures,
@@ -24,6 +25,7 @@ from .._curves.pricing_errors import (
     verdict_shares,
 )
 from .._curves.yield_input import DAY_COLUMNS, as_table, split_series, takes_yields
+from .._docstrings import shared_text
 from .._stored.state import public
 from .._time.parsing.dates import to_days
 from .._typing import Array
@@ -31,6 +33,29 @@ from .._warnings import holding_warnings
 from ._history import CurveHistory, warn_of_days
 from ._jobs import describe, run_with_bar
 from ._yield_tables import split_yield_table
+
+# For the docstrings of the functions that fit many days.
+_DAYS_TEXT = {
+    "days": """
+    X : DataFrame
+        With y, a row for each quote of any number of days: a bond (`settlement`, `maturity`, and
+        `coupon` in percent) or a tenor, and its day. Without y, yields as decimals, with a column
+        for each tenor, such as "3M" or "10Y", and the dates in the index or in a column. The
+        curve's `quote` must then say which kind of yield they are.
+    y : array-like of shape (n_quotes,), default=None
+        Prices per 100 or yields as decimals, as the curve's `quote` says. NaN means no quote.
+    """,
+    "by_and_workers": """
+    by : str, default=None
+        The column of the day. With y, None is the first that X has of `quote_date`, `settlement`
+        and `date`. It is a column of X as given, before any step of a pipeline.
+    n_jobs : int, default=None
+        The number of joblib's workers: None is one, and -1 is one for each core. Use
+        ``joblib.parallel_config(backend="dask")`` for a cluster.
+    progress : bool, default=None
+        Whether to show a progress bar. None shows one only on a terminal.
+    """,
+}
 
 
 def _split_days(X: Any, y: Any, by: str | None) -> dict[pd.Timestamp, tuple[pd.DataFrame, Array]]:
@@ -111,6 +136,7 @@ def _require_yield_quotes(estimators: Iterable[Any]) -> None:
 
 
 @public("skspline.model_selection")
+@shared_text(_DAYS_TEXT)
 def fit_curves(
     estimator: Any,
     X: Any,
@@ -129,21 +155,8 @@ def fit_curves(
     ----------
     estimator : yield curve
         Such as ``FNZCurve()``, or a pipeline or search that ends in one. Each day fits a copy.
-    X : DataFrame
-        With y, a row for each quote of any number of days: a bond (`settlement`, `maturity`, and
-        `coupon` in percent) or a tenor, and its day. Without y, yields as decimals, with a column
-        for each tenor, such as "3M" or "10Y", and the dates in the index or in a column. The
-        curve's `quote` must then say which kind of yield they are.
-    y : array-like of shape (n_quotes,), default=None
-        Prices per 100 or yields as decimals, as the curve's `quote` says. NaN means no quote.
-    by : str, default=None
-        The column of the day. With y, None is the first that X has of `quote_date`, `settlement`
-        and `date`. It is a column of X as given, before any step of a pipeline.
-    n_jobs : int, default=None
-        The number of joblib's workers: None is one, and -1 is one for each core. Use
-        ``joblib.parallel_config(backend="dask")`` for a cluster.
-    progress : bool, default=None
-        Whether to show a progress bar. None shows one only on a terminal.
+    {days}
+    {by_and_workers}
 
     Returns
     -------
@@ -200,6 +213,7 @@ def _refit_without(row: int, estimator: Any, whole: Any, X: Any, y: Array) -> _L
 
 
 @public("skspline.model_selection")
+@shared_text(QUOTE_TEXT)
 def leave_one_out(
     estimator: Any, X: Any, y: Any = None, *, n_jobs: int | None = None
 ) -> pd.DataFrame:
@@ -209,12 +223,8 @@ def leave_one_out(
     ----------
     estimator : yield curve
         Such as ``FNZCurve()``, or a pipeline or search that ends in one. Copies of it are fitted.
-    X : DataFrame, Series or array-like
-        The bonds or tenors, as for the curve's `fit`: usually a frame with the dates `settlement`
-        and `maturity`, and the `coupon` in percent.
-    y : array-like of shape (n_quotes,), default=None
-        The market's quotes, of the kind that the curve takes: prices per 100, or yields as
-        decimals. NaN means no quote. It is needed unless X is a Series of yields by tenor.
+    {X}
+    {y}
     n_jobs : int, default=None
         The number of joblib's workers: None is one, and -1 is one for each core.
 
@@ -322,6 +332,7 @@ _TABLES: dict[str, tuple[list[str], list[Any]]] = {
 
 
 @public("skspline.model_selection")
+@shared_text(_DAYS_TEXT)
 def compare_curves(
     estimators: Any,
     X: Any,
@@ -338,23 +349,10 @@ def compare_curves(
     ----------
     estimators : dict or list
         The curves by name, as from `paper_models`. Those of a list are named by their repr.
-    X : DataFrame
-        With y, a row for each quote of any number of days: a bond (`settlement`, `maturity`, and
-        `coupon` in percent) or a tenor, and its day. Without y, yields as decimals, with a column
-        for each tenor, such as "3M" or "10Y", and the dates in the index or in a column. The
-        curve's `quote` must then say which kind of yield they are.
-    y : array-like of shape (n_quotes,), default=None
-        Prices per 100 or yields as decimals, as the curve's `quote` says. NaN means no quote.
+    {days}
     n_loo_dates : int, default=15
         How many evenly spread days get the costly leave-one-out refits, one without each bond.
-    by : str, default=None
-        The column of the day. With y, None is the first that X has of `quote_date`, `settlement`
-        and `date`. It is a column of X as given, before any step of a pipeline.
-    n_jobs : int, default=None
-        The number of joblib's workers: None is one, and -1 is one for each core. Use
-        ``joblib.parallel_config(backend="dask")`` for a cluster.
-    progress : bool, default=None
-        Whether to show a progress bar. None shows one only on a terminal.
+    {by_and_workers}
 
     Returns
     -------

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..._checks import check_choice, check_integer, check_lam, to_float
+from ..._docstrings import shared_text
 from ..._stored.state import public
 from ...bonds._conventions import Convention
-from ..base import YieldCurve
+from ..base import CURVE_TEXT, YieldCurve
 from ..fitting.penalties import (
     DEFAULT_KNOTS,
     DEFAULT_LAM,
@@ -39,6 +40,7 @@ def _place_knots(market: Market, n_knots: Any) -> tuple[float, ...]:
 
 
 @public("skspline")
+@shared_text(CURVE_TEXT)
 class FNZCurve(YieldCurve):
     """Fisher, Nychka and Zervos's (FNZ) yield curve: a smoothing spline fitted to bonds or yields.
 
@@ -61,27 +63,7 @@ class FNZCurve(YieldCurve):
     n_knots : int or array-like, default=20
         The number of knots, where the cubic pieces join, both ends included. They lie at quantiles
         of the maturities. Or the knots themselves, in increasing years.
-    convention : str or Convention, default="auto"
-        The market's rules for coupons and accrued interest: a name in `skspline.bonds.CONVENTIONS`,
-        such as "uk_gilt" or "euro". "auto" is X's column `convention`, or else "us_treasury".
-    quote : {"auto", "clean", "dirty", "ytm", "par", "zero"}, default="auto"
-        What y and `predict` hold. "clean" and "dirty" are prices per 100 of face value, without and
-        with accrued interest. The others are yields to maturity, par yields and zero-coupon rates
-        as decimals (0.045 is 4.5%), for which X may be tenors: years, or text such as "3M". "auto"
-        is X's column `quote`, or else "clean".
-    compounding : str or int, default="continuous"
-        How y compounds, for ``quote="zero"`` only: "continuous", "simple", "annual", "semiannual",
-        "quarterly", "monthly" or a number of times a year.
-    weighting : {"auto", "duration", "yield", "equal"}, default="auto"
-        The weight of a bond's squared price error: 1 / modified duration for "auto" and "duration",
-        the square of that for "yield", and 1 for "equal". At tenors the errors are in yield, in
-        units of 10 basis points (0.001), and the weight is 1, or the duration for "duration".
-    robust : bool, default=False
-        Whether to give mispriced bonds less weight, and the worst none. A `FitWarning` says if that
-        takes out many bonds, or a run of neighbouring maturities.
-    coupon_effect : bool, default=False
-        Whether to add ``b * (coupon - yield)`` to each bond's yield, as where coupons are taxed and
-        gains are not. b is fitted with the curve, which is then that of bonds priced at 100.
+    {curve_options}
 
     Attributes
     ----------
@@ -91,34 +73,7 @@ class FNZCurve(YieldCurve):
         Whether a chosen `lam` lies at an edge of the search, which runs from 1e-6 to 1e12.
     knots_ : ndarray
         The knots in years, from 0 to the longest maturity.
-    settlement_ : Timestamp or None
-        The date of time 0, which is the earliest settlement in X. None if X has no dates.
-    max_maturity_ : float
-        Years to the longest bond or tenor that was fitted. Beyond it the forward rate is flat.
-    residuals_ : ndarray of shape (n_quotes,)
-        Each quote less the model's, in the unit of y. NaN for a row with no quote or no weight.
-    outliers_ : ndarray of bool, shape (n_quotes,)
-        Whether `robust` took each row out.
-    edf_ : float
-        The effective degrees of freedom: how many parameters the fit in effect uses.
-    sigma_ : float
-        The standard deviation of an error of weight 1: per 100, or at tenors a decimal yield.
-    coupon_effect_ : ndarray of shape (4,) or None
-        The b of `coupon_effect` at 0, 7, 20 and 50 years, between which it is linear.
-    coupon_effect_std_ : ndarray of shape (4,) or None
-        The standard errors of b. Both are None without `coupon_effect`.
-    convention_ : str or Convention
-        The convention that was used, with "auto" settled.
-    quote_ : str
-        The kind of quote that was used, with "auto" settled.
-    n_iter_ : int
-        The number of iterations of the last fit, which is 1 for a linear one.
-    warning_ : str or None
-        The text of the warning of a poor fit or of bonds far off the curve, if there was one.
-    n_features_in_ : int
-        The number of columns of X.
-    feature_names_in_ : ndarray of str
-        The names of X's columns, if all are strings.
+    {curve_attributes}
 
     References
     ----------
@@ -128,8 +83,7 @@ class FNZCurve(YieldCurve):
     Waggoner, D. F. (1997). "Spline Methods for Extracting Interest Rate Curves from Coupon Bond
     Prices". Federal Reserve Bank of Atlanta Working Paper 97-10.
 
-    Bolder, D. J. and Gusba, S. (2002). "Exponentials, Polynomials, and Fourier Series: More Yield
-    Curve Modelling at the Bank of Canada". Bank of Canada Working Paper 2002-29.
+    {bolder_gusba}
 
     Examples
     --------
@@ -190,6 +144,7 @@ class FNZCurve(YieldCurve):
 
 
 @public("skspline")
+@shared_text(CURVE_TEXT)
 class McCullochCurve(YieldCurve):
     """McCulloch's yield curve: a cubic regression spline for the discount factor.
 
@@ -202,68 +157,20 @@ class McCullochCurve(YieldCurve):
     n_knots : int or array-like, default=6
         The number of knots, where the cubic pieces join, both ends included. They lie at quantiles
         of the maturities. Or the knots themselves, in increasing years.
-    convention : str or Convention, default="auto"
-        The market's rules for coupons and accrued interest: a name in `skspline.bonds.CONVENTIONS`,
-        such as "uk_gilt" or "euro". "auto" is X's column `convention`, or else "us_treasury".
-    quote : {"auto", "clean", "dirty", "ytm", "par", "zero"}, default="auto"
-        What y and `predict` hold. "clean" and "dirty" are prices per 100 of face value, without and
-        with accrued interest. The others are yields to maturity, par yields and zero-coupon rates
-        as decimals (0.045 is 4.5%), for which X may be tenors: years, or text such as "3M". "auto"
-        is X's column `quote`, or else "clean".
-    compounding : str or int, default="continuous"
-        How y compounds, for ``quote="zero"`` only: "continuous", "simple", "annual", "semiannual",
-        "quarterly", "monthly" or a number of times a year.
-    weighting : {"auto", "duration", "yield", "equal"}, default="auto"
-        The weight of a bond's squared price error: 1 / modified duration for "auto" and "duration",
-        the square of that for "yield", and 1 for "equal". At tenors the errors are in yield, in
-        units of 10 basis points (0.001), and the weight is 1, or the duration for "duration".
-    robust : bool, default=False
-        Whether to give mispriced bonds less weight, and the worst none. A `FitWarning` says if that
-        takes out many bonds, or a run of neighbouring maturities.
-    coupon_effect : bool, default=False
-        Whether to add ``b * (coupon - yield)`` to each bond's yield, as where coupons are taxed and
-        gains are not. b is fitted with the curve, which is then that of bonds priced at 100.
+    {curve_options}
 
     Attributes
     ----------
     knots_ : ndarray
         The knots in years, from 0 to the longest maturity.
-    settlement_ : Timestamp or None
-        The date of time 0, which is the earliest settlement in X. None if X has no dates.
-    max_maturity_ : float
-        Years to the longest bond or tenor that was fitted. Beyond it the forward rate is flat.
-    residuals_ : ndarray of shape (n_quotes,)
-        Each quote less the model's, in the unit of y. NaN for a row with no quote or no weight.
-    outliers_ : ndarray of bool, shape (n_quotes,)
-        Whether `robust` took each row out.
-    edf_ : float
-        The effective degrees of freedom: how many parameters the fit in effect uses.
-    sigma_ : float
-        The standard deviation of an error of weight 1: per 100, or at tenors a decimal yield.
-    coupon_effect_ : ndarray of shape (4,) or None
-        The b of `coupon_effect` at 0, 7, 20 and 50 years, between which it is linear.
-    coupon_effect_std_ : ndarray of shape (4,) or None
-        The standard errors of b. Both are None without `coupon_effect`.
-    convention_ : str or Convention
-        The convention that was used, with "auto" settled.
-    quote_ : str
-        The kind of quote that was used, with "auto" settled.
-    n_iter_ : int
-        The number of iterations of the last fit, which is 1 for a linear one.
-    warning_ : str or None
-        The text of the warning of a poor fit or of bonds far off the curve, if there was one.
-    n_features_in_ : int
-        The number of columns of X.
-    feature_names_in_ : ndarray of str
-        The names of X's columns, if all are strings.
+    {curve_attributes}
 
     References
     ----------
     McCulloch, J. H. (1971). "Measuring the Term Structure of Interest Rates". Journal of Business,
     44, 19-31.
 
-    Bolder, D. J. and Gusba, S. (2002). "Exponentials, Polynomials, and Fourier Series: More Yield
-    Curve Modelling at the Bank of Canada". Bank of Canada Working Paper 2002-29.
+    {bolder_gusba}
 
     Examples
     --------

@@ -8,12 +8,13 @@ import pandas as pd
 
 from ..._checks import check_choice, check_integer, check_number, check_values, to_float
 from ..._diagnostics.curve_warnings import warn_of_betas
+from ..._docstrings import shared_text
 from ..._stored.state import public
 from ..._time.parsing.dates import to_days
 from ..._typing import Array
 from ...bonds._conventions import Convention, Rules, resolve_rules
 from ...bonds._schedules import MAX_YEARS
-from ..base import YieldCurve
+from ..base import CURVE_TEXT, YieldCurve
 from ..fitting.decay_search import SEPARATION, Limits, decay_times, fit_decays
 from ..fitting.pricing import Fit, Market
 from ..term_structure import TermStructure
@@ -108,6 +109,7 @@ def _read_limits(tau: Any, bounds: Any, n_humps: int) -> Limits:
 
 
 @public("skspline")
+@shared_text(CURVE_TEXT)
 class SvenssonCurve(YieldCurve):
     """Svensson's or Nelson and Siegel's yield curve, at its best fit, with no starting guess.
 
@@ -127,27 +129,7 @@ class SvenssonCurve(YieldCurve):
         the humps within 30% of 0, and the decay times below 30 years. A dict gives (low, high) for
         any of "beta0" to "beta3", as decimals, and "tau1" and "tau2", in years. A sequence gives
         them all, in that order. None is an open end.
-    convention : str or Convention, default="auto"
-        The market's rules for coupons and accrued interest: a name in `skspline.bonds.CONVENTIONS`,
-        such as "uk_gilt" or "euro". "auto" is X's column `convention`, or else "us_treasury".
-    quote : {"auto", "clean", "dirty", "ytm", "par", "zero"}, default="auto"
-        What y and `predict` hold. "clean" and "dirty" are prices per 100 of face value, without and
-        with accrued interest. The others are yields to maturity, par yields and zero-coupon rates
-        as decimals (0.045 is 4.5%), for which X may be tenors: years, or text such as "3M". "auto"
-        is X's column `quote`, or else "clean".
-    compounding : str or int, default="continuous"
-        How y compounds, for ``quote="zero"`` only: "continuous", "simple", "annual", "semiannual",
-        "quarterly", "monthly" or a number of times a year.
-    weighting : {"auto", "duration", "yield", "equal"}, default="auto"
-        The weight of a bond's squared price error: 1 / modified duration for "auto" and "duration",
-        the square of that for "yield", and 1 for "equal". At tenors the errors are in yield, in
-        units of 10 basis points (0.001), and the weight is 1, or the duration for "duration".
-    robust : bool, default=False
-        Whether to give mispriced bonds less weight, and the worst none. A `FitWarning` says if that
-        takes out many bonds, or a run of neighbouring maturities.
-    coupon_effect : bool, default=False
-        Whether to add ``b * (coupon - yield)`` to each bond's yield, as where coupons are taxed and
-        gains are not. b is fitted with the curve, which is then that of bonds priced at 100.
+    {curve_options}
 
     Attributes
     ----------
@@ -156,34 +138,7 @@ class SvenssonCurve(YieldCurve):
         reading it or `tau_` gives a `FitWarning` if one is outside the "plausible" range.
     tau_ : ndarray of shape (n_humps,)
         The decay times in years: at most 60, and 5% apart, unless they are given.
-    settlement_ : Timestamp or None
-        The date of time 0, which is the earliest settlement in X. None if X has no dates.
-    max_maturity_ : float
-        Years to the longest bond or tenor that was fitted. Beyond it the forward rate is flat.
-    residuals_ : ndarray of shape (n_quotes,)
-        Each quote less the model's, in the unit of y. NaN for a row with no quote or no weight.
-    outliers_ : ndarray of bool, shape (n_quotes,)
-        Whether `robust` took each row out.
-    edf_ : float
-        The effective degrees of freedom: how many parameters the fit in effect uses.
-    sigma_ : float
-        The standard deviation of an error of weight 1: per 100, or at tenors a decimal yield.
-    coupon_effect_ : ndarray of shape (4,) or None
-        The b of `coupon_effect` at 0, 7, 20 and 50 years, between which it is linear.
-    coupon_effect_std_ : ndarray of shape (4,) or None
-        The standard errors of b. Both are None without `coupon_effect`.
-    convention_ : str or Convention
-        The convention that was used, with "auto" settled.
-    quote_ : str
-        The kind of quote that was used, with "auto" settled.
-    n_iter_ : int
-        The number of iterations of the last fit, which is 1 for a linear one.
-    warning_ : str or None
-        The text of the warning of a poor fit or of bonds far off the curve, if there was one.
-    n_features_in_ : int
-        The number of columns of X.
-    feature_names_in_ : ndarray of str
-        The names of X's columns, if all are strings.
+    {curve_attributes}
 
     References
     ----------
