@@ -140,7 +140,7 @@ class _Linearised:
 
     def scan(self) -> Array:
         """Log decay times at the grid's best local minima, a row for each."""
-        axes = [np.linspace(*ends, _GRID_SIZE if ends[0] < ends[1] else 1) for ends in self.log_box]
+        axes = [np.unique(np.linspace(low, high, _GRID_SIZE)) for low, high in self.log_box]
         logs = np.unique(np.concatenate(axes))
         t = self.market.times
         slopes, humps, _ = slope_and_hump(t, np.exp(logs))
@@ -307,7 +307,7 @@ def fit_decays(market: Market, limits: Limits) -> Fit:
         if minima.squares[row] > _RIVAL * minima.squares.min():
             break
         if all(np.abs(minima.log_decays[row] - each).max() > _SAME_MINIMUM for each in tried):
-            fits.append(_settle(near, _Points(*(each[[row]] for each in minima)), limits))
+            fits.append(_settle(near, _Points._make(each[[row]] for each in minima), limits))
             tried += [minima.log_decays[row], np.log(decay_times(fits[-1]))]
     return min(fits, key=lambda fit: fit.solution.objective)
 
