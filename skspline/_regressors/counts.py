@@ -178,9 +178,8 @@ class RateTrend(FittedTrend):
         """The signed roots of the rows' deviances."""
         shaped = self.shaped
         predictor = self.predictor if shaped is None else shaped.at(self.rows.steps[self.seen])
-        sizes = np.sqrt(np.maximum(self.rates.deviances(predictor), 0))
         residuals = np.full(len(self.seen), np.nan)
-        residuals[self.seen] = np.copysign(sizes, self.rates.errors(predictor))
+        residuals[self.seen] = self.rates.residuals(predictor)
         return residuals
 
     def loglike(self) -> float:

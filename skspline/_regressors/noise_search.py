@@ -12,7 +12,6 @@ from .._solver.criteria.table import choose, scorer
 from .._solver.kalman.blocks import from_partial, to_partial
 from .._solver.optimize.optimiser import Optimum
 from .._solver.optimize.prior_parameters import Shape, fit_shape
-from .._solver.reweighting.rounds import typical_weights
 from .._typing import Array
 from .._warnings import warn
 from .models import Observations, WhittakerModel
@@ -70,7 +69,7 @@ def _partials_about_stiff_trend(white: WhittakerModel, n_lags: int, data: Observ
     """Yule and Walker's, of the residuals. They find a cycle that a supple trend would swallow."""
     regression = white.pose(data)
     period = max(regression.n_knots / _STIFF_CYCLES, 2)
-    lam = typical_weights(regression) * (2 * np.sin(np.pi / period)) ** (-2 * white.order)
+    lam = regression.survey.mean_weight * (2 * np.sin(np.pi / period)) ** (-2 * white.order)
     residuals = regression.y - regression.fitted(np.zeros(1, np.intp), lam)
     on_grid = np.zeros(regression.n_knots + n_lags)
     on_grid[regression.at_rows(np.arange(regression.n_knots))] = residuals[0]

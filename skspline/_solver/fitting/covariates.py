@@ -198,10 +198,6 @@ class Regression(Problem):
         estimate = self.estimate(lams)
         return estimate.rss, estimate.logdet
 
-    @property
-    def is_one_sweep(self) -> bool:
-        return type(self) is Regression and not len(self.covariates) and self.index is None
-
     def _add_covariates(self, smoothed: Array, lams: Array) -> tuple[Array, Array]:
         """Fitted values from the smoothed columns, and the variance that the coefficients add."""
         smoothed = self.at_rows(self.add_drift(smoothed.reshape(len(lams), self.rank + 1, -1)))

@@ -156,11 +156,6 @@ class Problem:
         rss, logdet = self.prior.likelihood(self.jobs(series, lams))
         return rss if self.index is None else rss + self.pooled.within[series], logdet
 
-    @property
-    def is_one_sweep(self) -> bool:
-        """Whether it is a single series, whose likelihood is just the prior's."""
-        return type(self) is Problem and len(self.y) == 1 and self.index is None
-
     def trend(self, series: Index, lams: Array) -> Array:
         """The smoothed values at the knots."""
         return self.add_drift(self.prior.smooth(self.jobs(series, lams)), series)

@@ -5,7 +5,6 @@ of weight w has variance 1 / w, and the trend's shocks have variance 1 / lam.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -20,7 +19,6 @@ from ..sweeps.information import TINY
 from ..sweeps.jobs import Jobs, chunks
 
 Lam = TypeVar("Lam", float, Array)
-LikelihoodByLam = Callable[[Array], tuple[Array, Array]]
 
 
 class Probe(NamedTuple):
@@ -87,12 +85,6 @@ class Prior(ABC):
     @abstractmethod
     def likelihood(self, jobs: Jobs) -> tuple[Array, Array]:
         """`rss` and `logdet` of `Summary`."""
-
-    def likelihood_by_lam(self, jobs: Jobs) -> LikelihoodByLam:
-        """`likelihood` of the first series, for a search that asks again and again."""
-        return lambda lams: self.likelihood(
-            jobs._replace(series=np.zeros(len(lams), np.intp), lams=lams)
-        )
 
     @abstractmethod
     def one_step(self, jobs: Jobs) -> OneStep:

@@ -201,12 +201,7 @@ def choose_and_reweight(
     return choice, results
 
 
-def typical_weights(problem: Problem) -> Array:
-    """Each series' mean weight of an observed point."""
-    return problem.survey.mean_weight
-
-
 def rounding_noise(problem: Problem) -> Array:
     """For each series, the size of a weighted residual that is only rounding."""
-    largest = problem.survey.largest * np.sqrt(typical_weights(problem))
+    largest = problem.survey.largest * np.sqrt(problem.survey.mean_weight)
     return np.maximum(1e-10 * largest, 1e-150)
