@@ -13,7 +13,7 @@ from .._containers.frames import check_table, column_names, to_pandas
 from .._typing import Array
 from ..bonds._book import Book, read_book
 from ..bonds._conventions import AUTO, Rules, fitted_rules, resolve_rules
-from ..bonds._curve_risk import unwrap
+from ..bonds._curve_risk import unwrap_pipeline
 from ..bonds._yields import yield_and_duration
 from .base import YieldCurve
 from .yield_input import as_table, read_yield_book, split_series, takes_yields
@@ -42,13 +42,13 @@ QUOTE_TEXT = {
 
 def final_curve(estimator: Any) -> YieldCurve:
     """The curve itself, or the one at the end of any nest of pipelines and searches."""
-    curve: YieldCurve = unwrap(estimator)[1]
+    curve: YieldCurve = unwrap_pipeline(estimator)[1]
     return curve
 
 
 def curve_input(estimator: Any, X: Any) -> Any:
     """X as `final_curve(estimator)` gets it."""
-    transformers, _ = unwrap(estimator)
+    transformers, _ = unwrap_pipeline(estimator)
     for transformer in transformers:
         X = transformer.transform(X)
     return X

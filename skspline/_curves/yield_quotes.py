@@ -16,7 +16,7 @@ from .._typing import Array
 from .._warnings import InputWarning, warn
 from ..bonds._book import Book, check_units
 from ..bonds._schedules import FACE
-from ..bonds._tenors import doubt_months
+from ..bonds._tenors import warn_of_months
 from ..bonds._yields import present_value, yield_and_duration
 
 YIELD_QUOTES = ("ytm", "par", "zero")
@@ -93,7 +93,7 @@ class TenorBook(YieldBook):
 
     def check(self, yields: Array) -> None:
         check_rates(yields, pd.Index(self.tenors))
-        doubt_months(self.tenors, self.years)
+        warn_of_months(self.tenors, self.years)
         stated = self.optional("coupon")
         if stated is not None and (np.abs(stated - self.at(yields).coupon) > _OTHER_COUPON).any():
             warn(

@@ -109,11 +109,11 @@ def warn_of_doubtful_lam(
 
 def _warns_of_interpolation(problem: Problem, lams: Array, rule: float | str) -> bool:
     """Of a curve that goes through every point, although the points are not smooth."""
-    facts, order = problem.survey, problem.prior.order
-    close = lams < _NEARLY_ALL / 4**order * facts.weight / np.maximum(facts.n_observed, 1)
+    stats, order = problem.stats, problem.prior.order
+    close = lams < _NEARLY_ALL / 4**order * stats.weight / np.maximum(stats.n_observed, 1)
     if not np.count_nonzero(close):
         return False
-    suspects = np.flatnonzero(close & (facts.n_observed >= _FEWEST_POINTS + order))
+    suspects = np.flatnonzero(close & (stats.n_observed >= _FEWEST_POINTS + order))
     count = sum(_is_noisy(problem, row) for row in suspects)
     if not is_widespread(count, len(lams)):
         return False
@@ -140,13 +140,13 @@ def _is_noisy(problem: Problem, row: np.intp) -> bool:
 
     If it does, the data are close to their trend, and to go through them does little harm.
     """
-    facts, order = problem.survey, problem.prior.order
+    stats, order = problem.stats, problem.prior.order
     shocks = np.diff(_observed_in_time(problem, row, problem.y[row]), order)
     bends = shocks[2:] - 2 * shocks[1:-1] + shocks[:-2]
-    rounding = 1e-10 * facts.largest[row]
+    rounding = 1e-10 * stats.largest[row]
     if not _std(bends) > sqrt(_NOISY) * _std(shocks) + rounding:
         return False
-    lams = facts.weight[row] / facts.n_observed[row] / 4**order * _TRIAL_LAMS
+    lams = stats.weight[row] / stats.n_observed[row] / 4**order * _TRIAL_LAMS
     (deviances,) = scorer(problem.take(slice(row, row + 1)), "reml")(lams)
     return not deviances[_LITTLE_NOISE] < deviances.min() + _AS_GOOD
 
@@ -195,7 +195,7 @@ def _warns_of_pattern(
 
 
 def _with_correlated_residuals(problem: Problem, lams: Array) -> list[np.intp]:
-    series = np.flatnonzero(problem.survey.n_observed >= _FEWEST_FOR_CORRELATION)
+    series = np.flatnonzero(problem.stats.n_observed >= _FEWEST_FOR_CORRELATION)
     if not len(series):
         return []
     residuals = problem.y[series] - problem.fitted(series, lams[series])

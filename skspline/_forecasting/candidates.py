@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from .._solver.averaging.ensemble_filter import Evidence, SharedGains, States
+from .._solver.averaging.ensemble_filter import SharedGains, States, StudentFit
 from .._solver.averaging.family import DRIFT, N_MOVING, SLOPE, Family, Rows, signal_loadings
 from .._typing import Array
 from .waves import Waves
@@ -219,7 +219,7 @@ def prior_terms(waves: Waves, count: int, powers: tuple[float, ...]) -> Array:
     return np.stack(np.broadcast_arrays(*terms), axis=2)
 
 
-def state_terms(states: States, likelihoods: Evidence) -> Array:
+def state_terms(states: States, likelihoods: StudentFit) -> Array:
     """How sure each model is of its slope and its drift, and how it has done of late.
 
     A model that is sure of them extrapolates boldly, and more often than its likelihood admits

@@ -13,13 +13,13 @@ from scipy.special import softmax
 from .._diagnostics.forecast_warnings import review_covariate_count
 from .._regressors.models import Observations
 from .._solver.averaging.ensemble_filter import (
-    Evidence,
     Gains,
     States,
+    StudentFit,
     filter_series,
     gains_after_first,
     groups,
-    weigh,
+    student_fit,
 )
 from .._solver.averaging.family import Family, Rows, signal_loadings
 from .._time.axis import TimeAxis
@@ -92,9 +92,9 @@ class CandidateFits(NamedTuple):
         for gains in _gains(waves, models.family, rows, len(covariates)):
             filtered = filter_series(gains, versions, covariates)
             states.append(filtered.states if has_room else filtered.states.moving())
-            likelihoods.append(weigh(filtered, len(covariates), tails))
+            likelihoods.append(student_fit(filtered, len(covariates), tails))
             del filtered  # before the next group's is allocated
-        found = Evidence(*map(np.concatenate, zip(*likelihoods)))
+        found = StudentFit(*map(np.concatenate, zip(*likelihoods)))
         last = States.join(states)
         return cls(
             models,

@@ -11,7 +11,7 @@ from .._checks import check_choice, check_integer
 from .._solver.criteria.table import choose, scorer
 from .._solver.kalman.blocks import from_partial, to_partial
 from .._solver.optimize.optimiser import Optimum
-from .._solver.optimize.prior_parameters import Shape, fit_shape
+from .._solver.optimize.prior_parameters import PriorFamily, fit_prior_parameters
 from .._typing import Array
 from .._warnings import warn
 from .models import Observations, WhittakerModel
@@ -69,7 +69,7 @@ def _partials_about_stiff_trend(white: WhittakerModel, n_lags: int, data: Observ
     """Yule and Walker's, of the residuals. They find a cycle that a supple trend would swallow."""
     regression = white.pose(data)
     period = max(regression.n_knots / _STIFF_CYCLES, 2)
-    lam = regression.survey.mean_weight * (2 * np.sin(np.pi / period)) ** (-2 * white.order)
+    lam = regression.stats.mean_weight * (2 * np.sin(np.pi / period)) ** (-2 * white.order)
     residuals = regression.y - regression.fitted(np.zeros(1, np.intp), lam)
     on_grid = np.zeros(regression.n_knots + n_lags)
     on_grid[regression.at_rows(np.arange(regression.n_knots))] = residuals[0]
@@ -94,13 +94,13 @@ def _climb(
         if order <= _ORDERS_STARTED_AFRESH:
             starts = [np.append(first, np.zeros(order - 1)) for first in _FIRST_LAG_STARTS]
             starts.append(np.arctanh(stiff[:order]))
-        shape = Shape(
+        family = PriorFamily(
             lambda point: _model_at(white, point).pose(data),
             nested=np.append(below, 0.0),
             starts=starts,
             bounds=[_BOUNDS] * order,
         )
-        optima.append(fit_shape(shape, lam))
+        optima.append(fit_prior_parameters(family, lam))
         below = optima[-1].point
     return optima
 

@@ -18,7 +18,7 @@ from .._solver.fitting.covariates import Estimate, Regression
 from .._solver.fitting.fixed_effects import FixedSeasons
 from .._solver.fitting.posterior import Mixture, Posterior
 from .._solver.lam_limits import SMALLEST_LAM, finite_lam
-from .._solver.optimize.prior_parameters import Shape
+from .._solver.optimize.prior_parameters import PriorFamily
 from .._stored.state import public
 from .._time.axis import TimeAxis
 from .._time.seasons import Seasons
@@ -375,13 +375,13 @@ class _SplineSearch(NamedTuple):
 def _season_ratio(models: list[SplineModel], data: Observations, selection: Selection) -> float:
     """One seasonal variance serves every damping: that of the middle one."""
     middle = models[len(models) // 2]
-    shape = Shape(
+    family = PriorFamily(
         lambda point: replace(middle, season_ratio=float(np.exp(point[0]))).pose(data),
         nested=np.array(_LOG_SEASON_RATIOS[:1]),
         starts=[np.array([start]) for start in _LOG_SEASON_STARTS],
         bounds=[_LOG_SEASON_RATIOS],
     )
-    (log_ratio,) = selection.fit_shape(shape, "the seasonal variance")
+    (log_ratio,) = selection.fit_prior_parameters(family, "the seasonal variance")
     return float(np.exp(log_ratio))
 
 

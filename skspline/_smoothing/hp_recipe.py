@@ -59,7 +59,7 @@ def count_rounds(problem: Problem, lams: Array, option: int | str) -> Index:
     if isinstance(option, int):
         return np.full(len(lams), option)
     rounds = np.ones(len(lams), np.intp)
-    for row in np.flatnonzero(problem.survey.n_observed > 2):
+    for row in np.flatnonzero(problem.stats.n_observed > 2):
         rounds[row] = _rounds_by_bic(problem.take(slice(row, row + 1)), lams[row])
     return rounds
 

@@ -22,7 +22,7 @@ from .._solver.criteria.table import (
     match_smoothness,
 )
 from .._solver.fitting.likelihood import Problem, observed_weights
-from .._solver.optimize.prior_parameters import Shape, fit_shape
+from .._solver.optimize.prior_parameters import PriorFamily, fit_prior_parameters
 from .._solver.reweighting.baselines import BASELINES, Asymmetric
 from .._solver.reweighting.outliers import Robust
 from .._solver.reweighting.robust_weights import REJECTED
@@ -181,9 +181,9 @@ class Selection(NamedTuple):
             )
         return choice, factors, result.trend
 
-    def fit_shape(self, shape: Shape, name: str) -> Array:
+    def fit_prior_parameters(self, family: PriorFamily, name: str) -> Array:
         """The likeliest point of a shape, found together with lam unless that is fixed."""
-        optimum = fit_shape(shape, self.fixed_lam, self.upper)
+        optimum = fit_prior_parameters(family, self.fixed_lam, self.upper)
         if not optimum.converged:
             warn(ConvergenceWarning, f"The search for {name} did not converge.")
         return optimum.point
@@ -192,7 +192,7 @@ class Selection(NamedTuple):
 def _ddr_lams(problem: Problem) -> Array:
     """For each series. One that is too short to have a trend gets any lam."""
     lams = np.ones(len(problem.y))
-    for row in np.flatnonzero(problem.survey.n_observed >= 2):
+    for row in np.flatnonzero(problem.stats.n_observed >= 2):
         lams[row] = _ddr_lam(problem.take(slice(row, row + 1)))
     lam_warnings.warn_of_zero_ddr(lams)
     return lams
@@ -215,7 +215,7 @@ def _ddr_lam(problem: Problem) -> float:
         raise ValueError("lam='ddr' needs four consecutive observations. Use lam='reml'.")
     variance = np.nanmean(second**2)
     covariance = np.nanmean(products)
-    if variance <= (1e-13 * problem.survey.largest[0]) ** 2:
+    if variance <= (1e-13 * problem.stats.largest[0]) ** 2:
         return np.inf  # a line
     # In the HP model the variance is 6 noise + shock, and the covariance -4 noise.
     four_shocks = 6 * covariance + 4 * variance

@@ -38,17 +38,17 @@ class _Curve(Protocol):
     def forward_rate(self, t: float) -> float: ...
 
 
-def unwrap(estimator: Any) -> tuple[list[Any], Any]:
+def unwrap_pipeline(estimator: Any) -> tuple[list[Any], Any]:
     """The transformers that X passes through, in order, and the estimator after them."""
     if isinstance(estimator, FrozenEstimator):
-        return unwrap(estimator.estimator)
+        return unwrap_pipeline(estimator.estimator)
     if isinstance(estimator, Pipeline):
         *earlier, last = (step for _, step in estimator.steps)
         transformers = [step for step in earlier if hasattr(step, "transform")]  # not "passthrough"
-        inner, curve = unwrap(last)
+        inner, curve = unwrap_pipeline(last)
         return transformers + inner, curve
     if hasattr(estimator, "best_estimator_"):
-        return unwrap(estimator.best_estimator_)
+        return unwrap_pipeline(estimator.best_estimator_)
     if hasattr(estimator, "refit"):  # a search that has no curve to give
         check_is_fitted(estimator)
         raise ValueError(f"This {type(estimator).__name__} kept no curve. Fit it with refit=True.")
@@ -57,7 +57,7 @@ def unwrap(estimator: Any) -> tuple[list[Any], Any]:
 
 def curve_and_input(estimator: Any, X: Any) -> tuple[_Curve, Any]:
     """The fitted curve in any nest of pipelines and searches, and X as it reaches that curve."""
-    transformers, curve = unwrap(estimator)
+    transformers, curve = unwrap_pipeline(estimator)
     if not all(hasattr(curve, name) for name in ("discount", "forward_rate", "convention")):
         raise TypeError(
             "curve must be a fitted yield curve, or a pipeline or search that ends in one, "

@@ -113,7 +113,7 @@ def read_tenors(labels: pd.Series | pd.Index) -> Array:
     return years
 
 
-def doubt_months(labels: pd.Series | pd.Index, years: Array) -> None:
+def warn_of_months(labels: pd.Series | pd.Index, years: Array) -> None:
     """Warn of bare whole numbers that run on in quarters and years, as 3, 6, 12, 24, 60 do."""
     if _unit_in(labels.name) or are_spelled(labels) or (years != years.round()).any():
         return

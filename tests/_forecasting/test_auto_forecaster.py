@@ -19,7 +19,7 @@ from skspline._solver.averaging.ensemble_filter import (
     SharedGains,
     filter_series,
     gains_after_first,
-    weigh,
+    student_fit,
 )
 from skspline._solver.averaging.ensemble_smoother import smooth
 from skspline._solver.averaging.family import Rows, signal_loadings
@@ -100,7 +100,7 @@ def test_filter_update_and_forecast_match_the_dense_twin(rng, n_covariates):
     times, rows, y, covariates = problem(rng, n_covariates, slice(20, None))
     gains = gains_after_first(FAMILY, rows.take(slice(16)))
     filtered = filter_series(gains, y[None, :16], covariates[:, :16])
-    likelihood = weigh(filtered, n_covariates, 5.0)
+    likelihood = student_fit(filtered, n_covariates, 5.0)
     wide = rows._replace(loadings=np.hstack([rows.loadings, covariates.T]))
     states = filtered.states.updated(FAMILY, wide.take(slice(16, 20)), y[None, 16:20])
     means, variances = states.forecast(FAMILY, wide.take(slice(20, None)))
@@ -120,7 +120,7 @@ def test_likelihood_is_students_near_its_best_scale(rng):
     # The random walk can't explain tied rows, so its scale is held at the floor instead.
     family = FAMILY.take(np.arange(FAMILY.size) != RANDOM_WALK)
     filtered = filter_series(gains_after_first(family, rows), y[None], covariates)
-    found = weigh(filtered, 0, 5.0).loglike[:, 0]
+    found = student_fit(filtered, 0, 5.0).loglike[:, 0]
     for loglike, (errors,), std in zip(found, filtered.errors, np.sqrt(filtered.variances)):
         *_, scale = stats.t.fit(errors / std, fdf=5, floc=0)
         best = stats.t.logpdf(errors, 5, scale=scale * std).sum()

@@ -203,15 +203,17 @@ def filter_series(gains: Gains, y: Array, covariates: Array) -> FilteredModels:
     return FilteredModels(states, errors - coef @ of_covariates, gains.variances, logdet)
 
 
-class Evidence(NamedTuple):
-    """Each is of shape (model, version)."""
+class StudentFit(NamedTuple):
+    """Of Student's distribution to the innovations. Each is of shape (model, version)."""
 
     loglike: Array
     variance: Array  # the unit of the model's variances
     recent_variance: Array  # the same, with the later errors weighted up
 
 
-def weigh(filtered: FilteredModels, n_covariates: int, degrees_of_freedom: float) -> Evidence:
+def student_fit(
+    filtered: FilteredModels, n_covariates: int, degrees_of_freedom: float
+) -> StudentFit:
     """The likelihood of the innovations under Student's distribution, at its best scale."""
     n_models, n_versions, n = filtered.errors.shape
     recency = np.exp(np.arange(-n, 0) / (_MEMORY * n + 1))
@@ -223,4 +225,4 @@ def weigh(filtered: FilteredModels, n_covariates: int, degrees_of_freedom: float
     misfit = (degrees_of_freedom + 1) * (np.log(mantissa) + np.log(2) * exponent) * n_free / n
     loglike = -0.5 * (n_free * np.log(scale) + filtered.logdet[:, None] + misfit)
     loglike -= n_free * (np.log(degrees_of_freedom) / 2 + betaln(degrees_of_freedom / 2, 0.5))
-    return Evidence(loglike, mean * n / n_free, recent * n / n_free)
+    return StudentFit(loglike, mean * n / n_free, recent * n / n_free)

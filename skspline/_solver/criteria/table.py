@@ -168,7 +168,7 @@ def scorer(problem: Problem, criterion: str) -> Callable[[Array], Array]:
     to spare, whose criterion differs between lams only by rounding.
     """
     formula = CRITERIA[criterion].formula
-    n = np.maximum(problem.survey.n_observed[:, None], 1)
+    n = np.maximum(problem.stats.n_observed[:, None], 1)
     n_free = np.maximum(n - problem.n_fixed, 1)
     scored = _Scored(problem, n, n_free, problem.rounding_floor[:, None])
     least_telling = np.where(n_free > 1, scored.floor, np.inf)  # sum of squares
@@ -227,7 +227,7 @@ def _without_hopeless_half(problem: Problem, at_lams: Score) -> Score:
 
     Those lam cost the most, as their gains never settle. The sum of squares only grows with lam.
     """
-    n_free = max(problem.survey.n_observed[0] - problem.n_fixed, 1)
+    n_free = max(problem.stats.n_observed[0] - problem.n_fixed, 1)
 
     def score(lams: Array) -> Array:
         half = lams.shape[1] // 2
@@ -256,7 +256,7 @@ def choose(
     if row.formula is _reml and not with_curve and _can_bound_deviance(problem):
         score = _without_hopeless_half(problem, score)
     log_range = np.log(lower), np.log(top)
-    return _search(score, row, log_range, problem.prior.order, problem.survey.n_observed[0], upper)
+    return _search(score, row, log_range, problem.prior.order, problem.stats.n_observed[0], upper)
 
 
 class _Extent(NamedTuple):
@@ -272,7 +272,7 @@ class _Extent(NamedTuple):
     def of(cls, problems: Iterable[Problem]) -> "_Extent":
         facts = []
         for problem in problems:
-            facts.append([problem.survey.n_observed, *np.log(problem.lam_range())])
+            facts.append([problem.stats.n_observed, *np.log(problem.lam_range())])
         n_observed, lower, upper = np.hstack(facts)
         n_unpenalised = problem.n_fixed - 1 if problem.drift else problem.n_fixed
         return cls(n_observed, lower, upper, problem.prior.order, n_unpenalised)
@@ -296,7 +296,7 @@ def choose_pooled(problems: Sequence[Problem], criterion: str) -> Choice:
 def smoothness(problem: Problem, series: Index, lams: Array) -> Array:
     """Guerrero's index (23): the share of the observations' degrees of freedom given up."""
     _, edf, _ = problem.residual_sums(series, lams)
-    return 1 - edf / problem.survey.n_observed[series]
+    return 1 - edf / problem.stats.n_observed[series]
 
 
 def match_smoothness(problem: Problem, target: float) -> Choice:
@@ -324,7 +324,7 @@ def match_pooled_smoothness(problems: Sequence[Problem], target: float) -> Choic
     def excess(log_lam: float) -> float:
         total = 0.0
         for problem in problems:
-            series = np.flatnonzero(problem.survey.n_observed > extent.n_unpenalised)
+            series = np.flatnonzero(problem.stats.n_observed > extent.n_unpenalised)
             if len(series):
                 total += smoothness(problem, series, np.full(len(series), np.exp(log_lam))).sum()
         return total / usable.sum() - target

@@ -124,7 +124,7 @@ class Regression(Problem):
     @property
     def n_free(self) -> float:
         """Degrees of freedom for the noise variance."""
-        return max(float(self.survey.n_observed[0]) - self.n_fixed, 1.0)
+        return max(float(self.stats.n_observed[0]) - self.n_fixed, 1.0)
 
     @cached_property
     def columns(self) -> Array:

@@ -95,13 +95,13 @@ class Problem:
         return at_knots[..., self.index]
 
     @cached_property
-    def survey(self) -> SeriesStats:
+    def stats(self) -> SeriesStats:
         return series_stats(self.y, self.weights)
 
     @cached_property
     def rounding_floor(self) -> Array:
         """The sum of squares that is left of an exact fit, for each series."""
-        return np.maximum(self.survey.weight * (1e-13 * self.survey.largest) ** 2, 1e-290)
+        return np.maximum(self.stats.weight * (1e-13 * self.stats.largest) ** 2, 1e-290)
 
     def drift_curve(self, times: Array | None = None, derivative: int = 0) -> Array:
         knots = self.prior.knots
@@ -137,7 +137,7 @@ class Problem:
     def _smallest_lam(self) -> float:
         if self.weights is None:
             return SMALLEST_LAM
-        return SMALLEST_LAM * max(self.survey.mean_weight.max(), 1e-100)
+        return SMALLEST_LAM * max(self.stats.mean_weight.max(), 1e-100)
 
     def positive(self, lams: Array) -> Array:
         """lam = 0 is the limit from above: it interpolates, and bridges holes smoothly."""
@@ -145,7 +145,7 @@ class Problem:
 
     @cached_property
     def _complete(self) -> bool:
-        return self.pooled.weights is None and self.survey.n_observed.sum() == self.y.size
+        return self.pooled.weights is None and self.stats.n_observed.sum() == self.y.size
 
     def jobs(self, series: Index, lams: Array) -> Jobs:
         pooled = self.pooled
@@ -208,15 +208,15 @@ class Problem:
     def lam_range(self) -> tuple[Array, Array]:
         """For each series, the lam below which it is interpolated and above which it is rigid."""
         order, knots = self.prior.order, self.prior.knots
-        facts = self.survey
+        stats = self.stats
         if self.index is not None:
-            facts = series_stats(self.pooled.y, self.pooled.weights)
+            stats = series_stats(self.pooled.y, self.pooled.weights)
         rows = np.arange(len(knots)) if self.has_own_knots else ...
-        span = knots[rows, facts.last.astype(int)] - knots[rows, facts.first.astype(int)] + 1
+        span = knots[rows, stats.last.astype(int)] - knots[rows, stats.first.astype(int)] + 1
         span = np.maximum(span, 4)
-        weight = np.maximum(facts.weight, 1e-100)
+        weight = np.maximum(stats.weight, 1e-100)
         # The penalty's eigenvalues run from about (pi / span)**(2 order) up to 4**order. The
         # margins put the stiffest wave all in the fit at one end, and the slackest all out of it.
-        lower = 1e-5 / 4**order * weight / np.maximum(facts.n_observed, 1)
+        lower = 1e-5 / 4**order * weight / np.maximum(stats.n_observed, 1)
         upper = 1e4 * (span / np.pi) ** (2 * order) * weight / span
         return lower, np.maximum(upper, 1e8 * lower)

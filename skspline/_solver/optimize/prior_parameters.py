@@ -18,7 +18,7 @@ _ENOUGH = 1e-3  # the log-likelihood that may be left to gain in each of many
 _LAM_INFORMATION = 2.0  # about what a whole series holds on log lam
 
 
-class Shape(NamedTuple):
+class PriorFamily(NamedTuple):
     """A family of problems over a box of parameters, with some points to start from.
 
     At the point `nested` it is a simpler model at its best, below which a search never ends.
@@ -30,32 +30,34 @@ class Shape(NamedTuple):
     bounds: Sequence[tuple[float, float]]
 
 
-def fit_shape(shape: Shape, lam: float | None, upper: float | None = None) -> Optimum:
-    """Maximise the likelihood over the shape, and over lam, up to `upper`, if that is None.
+def fit_prior_parameters(
+    family: PriorFamily, lam: float | None, upper: float | None = None
+) -> Optimum:
+    """Maximise the likelihood over the box, and over lam, up to `upper`, if that is None.
 
     The value is minus the log-likelihood for each observation, up to a constant.
     """
-    size = len(shape.bounds)
-    simplest = shape.problem_at(shape.nested)
-    n_observed = float(simplest.survey.n_observed[0])
-    # In this unit of log lam the objective bends about as much as it does in the shape.
+    size = len(family.bounds)
+    simplest = family.problem_at(family.nested)
+    n_observed = float(simplest.stats.n_observed[0])
+    # In this unit of log lam the objective bends about as much as it does in the other parameters.
     unit = np.sqrt(n_observed / _LAM_INFORMATION)
 
     def objective(point: Array) -> float:
         at = np.exp(unit * point[size]) if lam is None else lam
         with np.errstate(all="ignore"):
-            deviance = scorer(shape.problem_at(point[:size]), "reml")(np.full((1, 1), at)).item()
+            deviance = scorer(family.problem_at(point[:size]), "reml")(np.full((1, 1), at)).item()
         return deviance / (2 * n_observed) if np.isfinite(deviance) else np.inf
 
-    points = [shape.nested, *shape.starts]
-    bounds = list(shape.bounds)
+    points = [family.nested, *family.starts]
+    bounds = list(family.bounds)
     if lam is None:
         lowest, highest = np.log(simplest.lam_range()).ravel()
         if upper is not None:
             highest = max(np.log(upper), lowest)
         bounds.append((lowest / unit, highest / unit))
         for i, point in enumerate(points):
-            best_lam = choose(shape.problem_at(point), "reml", upper).lams
+            best_lam = choose(family.problem_at(point), "reml", upper).lams
             points[i] = np.append(point, np.clip(np.log(best_lam), lowest, highest) / unit)
     nested, *others = points
     starts = [nested, *sorted(others, key=objective)[:_N_POLISHED]]

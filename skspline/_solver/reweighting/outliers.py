@@ -176,10 +176,10 @@ def _bisquare(own: Any, residuals: Any, new: Any, stop: Any, scale: Any, final: 
 
     A point that the curve can follow has a small residual, and is let be.
     """
-    doubtful_scale = scale * (1 + _FEW_POINTS / (stop - MARGIN))
+    widened_scale = scale * (1 + _FEW_POINTS / (stop - MARGIN))
     for t in range(MARGIN, stop, WIDTH):
         deviation = load(own[_DEVIATION], t)
-        unit = doubtful_scale * if_greater(1.0, deviation, 1.0, deviation) * load(own[_SPREAD], t)
+        unit = widened_scale * if_greater(1.0, deviation, 1.0, deviation) * load(own[_SPREAD], t)
         store(new, t, load(residuals, t) / unit)
     store(new, stop, repeat(np.nan))
     forgive_gradual_runs(residuals, new, own[_SPREAD], stop, _FULL_WEIGHT)
@@ -271,7 +271,7 @@ class Robust(Weighting):
         facts = np.zeros((len(lams), _N_FACTS))
         facts[:, LAM] = np.maximum(lams, _stiff_lams(problem))
         facts[:, _WANTED_LAM] = lams
-        facts[:, _MEAN_WEIGHT] = problem.survey.mean_weight
+        facts[:, _MEAN_WEIGHT] = problem.stats.mean_weight
         facts[:, _FLOOR] = rounding_noise(problem)
         return facts
 
@@ -289,7 +289,7 @@ class Robust(Weighting):
 
     def exempt(self, problem: Problem) -> Mask:
         """With one point to spare, any of them could be the outlier."""
-        return problem.survey.n_observed == problem.n_fixed + 1
+        return problem.stats.n_observed == problem.n_fixed + 1
 
     def for_choosing(self, factors: Array) -> Array:
         """In or out: factors below 1 would pass for small noise, and lam would follow it down."""
@@ -302,7 +302,7 @@ class Robust(Weighting):
 
 def _stiff_lams(problem: Problem) -> Array:
     per_weight = (2 * np.sin(np.pi / _STIFF_PERIOD)) ** (-2 * problem.prior.order)
-    return per_weight * np.maximum(problem.survey.mean_weight, 1e-100)
+    return per_weight * np.maximum(problem.stats.mean_weight, 1e-100)
 
 
 def _observed_first(problem: Problem) -> tuple[Index, Array]:

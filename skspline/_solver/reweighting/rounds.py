@@ -203,5 +203,5 @@ def choose_and_reweight(
 
 def rounding_noise(problem: Problem) -> Array:
     """For each series, the size of a weighted residual that is only rounding."""
-    largest = problem.survey.largest * np.sqrt(problem.survey.mean_weight)
+    largest = problem.stats.largest * np.sqrt(problem.stats.mean_weight)
     return np.maximum(1e-10 * largest, 1e-150)

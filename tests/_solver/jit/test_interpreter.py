@@ -76,9 +76,9 @@ def test_draws_give_the_same_bits(compared, rng):
     assert "recursions.propagate" in compared
 
 
-def test_reductions_give_the_same_bits(compared, rng):
+def test_the_sums_for_criteria_give_the_same_bits(compared, rng):
     whittaker_smooth(rng.normal(size=(3, 40)).cumsum(axis=1), "gcv", per_series=True)
-    assert {"reductions.run", "reductions.add_up"} <= set(compared)
+    assert {"criterion_kernels.run", "criterion_kernels.add_up"} <= set(compared)
 
 
 def test_models_in_lanes_give_the_same_bits(compared, rng):
