@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._solver.kalman.recursions import Filtered
-from .._solver.optimize.optimiser import Optimum, Outcome
+from .._solver.optimize.optimiser import Optimum, SearchEnd
 from .._typing import Array
 from .._warnings import FitWarning, warn
 
@@ -25,22 +25,22 @@ _LOSES_ALL = 1e10
 _FAR_FROM_ZERO = 1e6
 
 _FOR_ANY_MODEL: dict[str, str] = {
-    Outcome.EXHAUSTED: 'Allow more, as with options={"maxiter": 5000}, or start from the result.',
-    Outcome.STOPPED: "Let it run for longer, or start again from the result.",
+    SearchEnd.EXHAUSTED: 'Allow more, as with options={"maxiter": 5000}, or start from the result.',
+    SearchEnd.STOPPED: "Let it run for longer, or start again from the result.",
 }
 STRUCTURAL_REMEDIES = _FOR_ANY_MODEL | {
-    Outcome.AT_EDGE: (
+    SearchEnd.AT_EDGE: (
         "If an AR part is near a unit root, difference y with arima(d=1) or add a level; "
         "otherwise drop a component, or hold some parameters with fixed."
     ),
-    Outcome.BAD_START: "Give the builders other starting values, with variances above zero.",
+    SearchEnd.BAD_START: "Give the builders other starting values, with variances above zero.",
 }
 OWN_MODEL_REMEDIES = _FOR_ANY_MODEL | {
-    Outcome.AT_EDGE: (
+    SearchEnd.AT_EDGE: (
         "Give that edge as bounds, or let build take parameters of which any value is valid, such "
         "as the logarithms of variances. If the model can fit y exactly, there is no maximum."
     ),
-    Outcome.BAD_START: "Give a start whose variances are above zero and nearer to that of y.",
+    SearchEnd.BAD_START: "Give a start whose variances are above zero and nearer to that of y.",
 }
 _OTHERWISE = (
     'Try other starting values, fewer free parameters or method="Nelder-Mead". If y lies far from '

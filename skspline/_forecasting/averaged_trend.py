@@ -14,8 +14,8 @@ from .._regressors.models import Observations
 from .._regressors.predictive import Predictive
 from .._regressors.trend import Trend, check_covariance_size
 from .._solver.averaging.ensemble_filter import States, filter_series, gains_after_first, groups
-from .._solver.averaging.ensemble_smoother import Smoothed, smooth
-from .._solver.averaging.family import LEVEL, SWING, Family, Rows
+from .._solver.averaging.ensemble_smoother import SmoothedModels, smooth
+from .._solver.averaging.family import LEVEL, SWING, ModelFamily, Rows
 from .._solver.fitting.fixed_effects import Query
 from .._solver.fitting.posterior import Moments, Spread
 from .._time.axis import TimeAxis
@@ -24,7 +24,7 @@ from .._warnings import FitWarning, warn
 from .candidates import Constants, count_models, degrees_of_freedom, width_terms
 from .ensemble import Ensemble, FilterSetup, draw_systematically, span_of, usable_periods, window
 from .sample import Directions, in_order, stretch
-from .scales import HeavyTailed, Pooled, Votes
+from .scales import HeavyTailed, PooledAnswer, Votes
 
 _MODELS_A_SEAT = 8  # candidates for each model that is drawn
 _TIMES_AT_ONCE = 1000
@@ -49,7 +49,7 @@ class _Representatives(NamedTuple):
     """Models drawn in proportion to their weights, by systematic sampling, each with one power."""
 
     setup: FilterSetup
-    family: Family
+    family: ModelFamily
     powers: Index  # positions in the scales' powers
     shares: Array
     variances: Array
@@ -66,7 +66,7 @@ class _Representatives(NamedTuple):
 
     def _smooth(
         self, data: Observations, questions: _Questions, spread: bool, shares: Array | None = None
-    ) -> Smoothed:
+    ) -> SmoothedModels:
         """For questions in the order of time."""
         observed = self.setup.rows(data)
         directions = Directions.of(data.covariates)
@@ -85,7 +85,7 @@ class _Representatives(NamedTuple):
         covariates = directions.apply(np.hstack([data.covariates, questions.covariates]))
         return smooth(self.family, rows, y, covariates[:, order], spread, shares)
 
-    def answer(self, data: Observations, questions: _Questions, spread: bool) -> Pooled:
+    def answer(self, data: Observations, questions: _Questions, spread: bool) -> PooledAnswer:
         means, variances, _ = self._smooth(data, questions, spread)
         votes = []
         for power in range(len(self.setup.scales.powers)):
@@ -95,7 +95,7 @@ class _Representatives(NamedTuple):
                 with_noise = variances[own] + questions.noise * self.family.noise[own, None]
                 variance = (self.shares * self.variances)[own] @ with_noise
             votes.append(Votes(self.shares[own], means[own], variance))
-        return Pooled.of(votes, self.setup.scales)
+        return PooledAnswer.of(votes, self.setup.scales)
 
     def correlation(self, data: Observations, questions: _Questions) -> Array:
         """Within the models and between them. At the typical level all powers have one scale."""
@@ -223,7 +223,7 @@ class AveragedTrend(Trend):
         usual = np.repeat(self.setup.directions.centres[:, None], len(steps), axis=1)
         return _Questions(steps, loadings, usual, 0.0)
 
-    def _forecast(self, questions: _Questions, spread: bool) -> Pooled:
+    def _forecast(self, questions: _Questions, spread: bool) -> PooledAnswer:
         ensemble = self.ensemble
         gaps = np.diff(questions.steps, prepend=self.last_observed)
         loadings = self._with_covariates(questions.loadings, questions.covariates)
@@ -235,7 +235,7 @@ class AveragedTrend(Trend):
             Votes(weights, means[:, power], within[power] if spread else None)
             for power, weights in enumerate(ensemble.weights.T)
         ]
-        return Pooled.of(votes, self.setup.scales)
+        return PooledAnswer.of(votes, self.setup.scales)
 
     def _stretches(self, steps: Array) -> Iterator[tuple[Index, Observations]]:
         """Which of some ascending steps lie in each stretch of a long series, and the rows near."""
@@ -245,7 +245,7 @@ class AveragedTrend(Trend):
             near = stretch(self._ordered, (number - 1) * size, (number + 2) * size)
             yield np.flatnonzero(numbers == number), near
 
-    def _pool(self, questions: _Questions, spread: bool) -> Pooled:
+    def _pool(self, questions: _Questions, spread: bool) -> PooledAnswer:
         order = np.argsort(questions.steps, kind="stable")
         n_past = np.count_nonzero(questions.steps <= self.last_observed)
         parts = []
@@ -259,7 +259,7 @@ class AveragedTrend(Trend):
             parts.append(self._forecast(ahead, spread))
         back = np.argsort(order)
         centres, spreads = zip(*parts)
-        return Pooled(np.hstack(centres)[back], np.hstack(spreads)[back] if spread else None)
+        return PooledAnswer(np.hstack(centres)[back], np.hstack(spreads)[back] if spread else None)
 
     def _values(self, questions: _Questions) -> Array:
         return self.setup.scales.to_data(self._pool(questions, False).centre)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from .._solver.averaging.ensemble_filter import SharedGains, States, StudentFit
-from .._solver.averaging.family import DRIFT, N_MOVING, SLOPE, Family, Rows, signal_loadings
+from .._solver.averaging.family import DRIFT, N_MOVING, SLOPE, ModelFamily, Rows, signal_loadings
 from .._typing import Array
 from .waves import Waves
 
@@ -46,7 +46,7 @@ class Traits(NamedTuple):
 
 
 class FamilyParameters(NamedTuple):
-    """Those of a `Family`, with the four from which the variances of its waves follow."""
+    """Those of a `ModelFamily`, with the four from which the variances of its waves follow."""
 
     noise: Array
     level_rate: Array
@@ -64,7 +64,7 @@ class FamilyParameters(NamedTuple):
 class Candidates(NamedTuple):
     traits: Traits
     parameters: Array  # (parameter, model), in single precision to keep pickles small
-    family: Family
+    family: ModelFamily
 
 
 def room_for_models(waves: Waves, n_covariates: int) -> int:
@@ -132,11 +132,11 @@ def _parameters(traits: Traits, cycle: float) -> FamilyParameters:
     )
 
 
-def family_of(parameters: Array, waves: Waves) -> Family:
+def family_of(parameters: Array, waves: Waves) -> ModelFamily:
     *others, season, season_rate, smoothness, balance = parameters.astype(float, order="C")
     shares = np.array(waves.orders) ** -smoothness[:, None] * balance[:, None] ** waves.owners
     shares = waves.for_each_coefficient(shares / shares.sum(axis=1, keepdims=True))
-    return Family(*[*others, season[:, None] * shares, season_rate[:, None] * shares])
+    return ModelFamily(*[*others, season[:, None] * shares, season_rate[:, None] * shares])
 
 
 def shared_gains(waves: Waves, count: int, n_rows: int) -> SharedGains | None:

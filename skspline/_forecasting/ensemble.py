@@ -21,7 +21,7 @@ from .._solver.averaging.ensemble_filter import (
     groups,
     student_fit,
 )
-from .._solver.averaging.family import Family, Rows, signal_loadings
+from .._solver.averaging.family import ModelFamily, Rows, signal_loadings
 from .._time.axis import TimeAxis
 from .._typing import Array, Index
 from .candidates import (
@@ -141,7 +141,7 @@ class CandidateFits(NamedTuple):
         return softmax(temper * self.loglike + log_prior + self.state_terms @ constants.state)
 
 
-def _gains(waves: Waves, family: Family, rows: Rows, n_covariates: int) -> Iterator[Gains]:
+def _gains(waves: Waves, family: ModelFamily, rows: Rows, n_covariates: int) -> Iterator[Gains]:
     """For one group of models after another."""
     n = len(rows.gaps)
     parts = list(groups(family.size, n, family.n_states, n_covariates))
@@ -251,7 +251,7 @@ class Ensemble(NamedTuple):
     """All that stays fixed when a fit takes in new observations."""
 
     setup: FilterSetup
-    family: Family
+    family: ModelFamily
     parameters: Array  # (parameter, model): what `family` is made from
     weights: Array  # (model, power)
     variances: Array  # (model, power): the unit of each model's variances

@@ -115,14 +115,14 @@ class Votes(NamedTuple):
     variance: Array | None  # (time,): the models' own, summed by their weights
 
 
-class Pooled(NamedTuple):
+class PooledAnswer(NamedTuple):
     """The mean and the variance of the models' answers, by the law of total variance."""
 
     centre: Array  # on the scale of pooling
     spread: Array | None  # on the scale of the intervals
 
     @classmethod
-    def of(cls, votes: list[Votes], scales: Scales) -> "Pooled":
+    def of(cls, votes: list[Votes], scales: Scales) -> "PooledAnswer":
         """From the votes for each power."""
         values = [scales.for_pooling(each.means, p) for each, p in zip(votes, scales.powers)]
         # Counted from one model's answer, so that if all agree, no rounding moves it.

@@ -21,8 +21,8 @@ from .._typing import Array
 from .._warnings import warns_once
 from ._fit_tables import (
     FEWEST_RESIDUALS,
-    Estimate,
     FitRecord,
+    ParameterEstimate,
     diagnose,
     estimates_table,
     normal_quantile,
@@ -91,7 +91,7 @@ class FitResult(Stored):
     def _n_estimated(self) -> int:
         return self._record().n_free
 
-    def _estimates(self) -> list[Estimate]:
+    def _estimates(self) -> list[ParameterEstimate]:
         if self._record().has_ridge:
             warn_of_ridge()
         return self._series.estimates

@@ -19,7 +19,7 @@ FEWEST_RESIDUALS = 5
 _USUAL_LAGS = 10
 
 
-class Estimate(NamedTuple):
+class ParameterEstimate(NamedTuple):
     name: str
     value: float
     std_error: float
@@ -35,7 +35,7 @@ def normal_quantile(coverage: float) -> float:
     return float(ndtri((1 + check_number(coverage, "coverage", 0, 1, "()")) / 2))
 
 
-def _limits(estimate: Estimate, quantile: float) -> tuple[float, float]:
+def _limits(estimate: ParameterEstimate, quantile: float) -> tuple[float, float]:
     """Symmetric on a scale on which the parameter has no edge, by the delta method."""
     value = estimate.value
     margins = np.array([-quantile, quantile]) * estimate.std_error
@@ -52,7 +52,7 @@ def _limits(estimate: Estimate, quantile: float) -> tuple[float, float]:
     return lower, upper
 
 
-def estimates_table(estimates: list[Estimate], quantile: float) -> pd.DataFrame:
+def estimates_table(estimates: list[ParameterEstimate], quantile: float) -> pd.DataFrame:
     rows = []
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         for each in estimates:
@@ -127,7 +127,7 @@ class FitRecord:
     places: Index | None  # of the user's rows in y; None if they are the same
     labels: pd.Index | None  # of the user's rows
     columns: pd.Index | None  # the names of the series
-    estimates: list[Estimate]
+    estimates: list[ParameterEstimate]
     n_free: int
     has_ridge: bool  # whether the likelihood is flat in some combination of the parameters
 
@@ -136,4 +136,6 @@ class FitRecord:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "FitRecord":
-        return replace(cls(**state), estimates=[Estimate(**each) for each in state["estimates"]])
+        return replace(
+            cls(**state), estimates=[ParameterEstimate(**each) for each in state["estimates"]]
+        )

@@ -16,12 +16,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._diagnostics.statespace_warnings import lies_far_from_zero
-from .._solver.optimize.optimiser import Optimum, Outcome, best_of, value_at
+from .._solver.optimize.optimiser import Optimum, SearchEnd, best_of, value_at
 from .._typing import Array, Mask
 from .._warnings import holding_warnings
-from ._fit_tables import Estimate
+from ._fit_tables import ParameterEstimate
+from ._maximum import Curvature, Loss, Probes, find_step, find_steps, least_gain, measure_curvature
 from ._model import StateSpaceModel
-from ._probes import Curvature, Loss, Probes, find_step, find_steps, least_gain, measure_curvature
 from ._scaled_climb import Climber
 
 _Path = Callable[[float], Array]  # from the present point, at 0
@@ -208,14 +208,14 @@ class _Ascent:
     def run(self) -> Summit:
         """Call it with NumPy's floating-point warnings off, as long probes overflow."""
         if self._value == np.inf:
-            return self._ending(Outcome.BAD_START)
+            return self._ending(SearchEnd.BAD_START)
         self._leap(self._groups, enough=self._n_observed)
         is_constrained = self._climber.is_constrained
         for _ in range(_MOST_CLIMBS):
             before_climb = self._value
             climbed = self._climb(self._climber)
-            is_spent = climbed.message == Outcome.EXHAUSTED and self._climber.has_budget
-            if is_spent or climbed.message == Outcome.STOPPED:
+            is_spent = climbed.message == SearchEnd.EXHAUSTED and self._climber.has_budget
+            if is_spent or climbed.message == SearchEnd.STOPPED:
                 return self._ending(climbed.message)
             summit = self._point
             guesses = self._scales / np.sqrt(2 * _SCALE_LOSS * self._n_observed)
@@ -226,12 +226,12 @@ class _Ascent:
             if has_moved or self._point is not summit:
                 continue
             if self._is_at_edge(curvature):
-                return self._ending(Outcome.AT_EDGE)
+                return self._ending(SearchEnd.AT_EDGE)
             if is_constrained and not climbed.converged:
                 return self._ending(climbed.message)
             if not self._finds_rival(curvature):
-                return self._ending(Outcome.FOUND, curvature)
-        return self._ending(Outcome.AT_EDGE if self._is_at_edge(curvature) else Outcome.STALLED)
+                return self._ending(SearchEnd.FOUND, curvature)
+        return self._ending(SearchEnd.AT_EDGE if self._is_at_edge(curvature) else SearchEnd.STALLED)
 
 
 class OwnSearch:
@@ -300,7 +300,7 @@ class OwnSearch:
         variances = self._moves_a_variance(start)
         summit = _Ascent(self._loss, self._n_observed, self._climber, start, variances).run()
         if summit.optimum.converged and self._fits_exactly(summit.optimum):
-            return Summit(summit.optimum._replace(converged=False, message=Outcome.AT_EDGE), None)
+            return Summit(summit.optimum._replace(converged=False, message=SearchEnd.AT_EDGE), None)
         return summit
 
     def _fits_exactly(self, found: Optimum) -> bool:
@@ -323,14 +323,14 @@ class OwnSearch:
     def count_free(self, point: Array) -> int:
         return self._climber.count_free(point)
 
-    def estimates(self, summit: Summit, names: list[str]) -> list[Estimate]:
+    def estimates(self, summit: Summit, names: list[str]) -> list[ParameterEstimate]:
         point = summit.optimum.point
         curvature = summit.curvature
         errors = np.full(len(point), np.nan) if curvature is None else curvature.std_errors
         with np.errstate(all="ignore"), holding_warnings():
             moves_a_variance = self._moves_a_variance(point)
         return [
-            Estimate(
+            ParameterEstimate(
                 name,
                 value=float(point[j]),
                 std_error=float(errors[j]),

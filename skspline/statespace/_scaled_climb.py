@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import issparse
 
-from .._solver.optimize.optimiser import Optimum, Outcome, limits_of, minimise_from
+from .._solver.optimize.optimiser import Optimum, SearchEnd, limits_of, minimise_from
 from .._typing import Array
 
 _TAKE_CONSTRAINTS = ("SLSQP", "trust-constr", "COBYLA", "COBYQA")
@@ -157,7 +157,7 @@ class Climber:
         """A step of `scales` changes `objective` by up to about `unit`."""
         if (self.lower == self.upper).all():  # SciPy would give a result of another form
             is_feasible = not any(each.excess(origin).any() for each in self._constraints)
-            outcome = Outcome.FOUND if is_feasible else Outcome.STUCK
+            outcome = SearchEnd.FOUND if is_feasible else SearchEnd.STUCK
             return Optimum(origin, objective(origin), is_feasible, outcome)
         if not self._may_rescale:
             found = minimise_from(objective, [origin], **self._options)

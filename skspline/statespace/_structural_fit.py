@@ -23,11 +23,11 @@ from .._warnings import warns_once
 from ._components import POLYNOMIAL_SIGNS, check_parameter, is_variance
 from ._coordinates import Place
 from ._estimation import FitResult
-from ._fit_tables import Estimate, normal_quantile
+from ._fit_tables import ParameterEstimate, normal_quantile
 from ._fitted_series import FittedSeries, project
 from ._likelihood import system_of, without_level
+from ._maximum import measure_curvature
 from ._parameters import name_places, numbered
-from ._probes import measure_curvature
 from ._results import TEXTS
 
 _UNKNOWABLE = 1e-10  # the data explain less than this share of a disturbance's variance
@@ -45,9 +45,11 @@ class _Scalar(NamedTuple):
     value: float
     bounds: tuple[float, float]
 
-    def with_error(self, std_error: float) -> Estimate:
+    def with_error(self, std_error: float) -> ParameterEstimate:
         lowest, highest = self.bounds
-        estimate = Estimate(self.name, self.value, std_error, lowest=lowest, highest=highest)
+        estimate = ParameterEstimate(
+            self.name, self.value, std_error, lowest=lowest, highest=highest
+        )
         if is_variance(self.place.key):
             return estimate._replace(kind="variance")
         if self.place.key in POLYNOMIAL_SIGNS:
@@ -170,12 +172,12 @@ class StructuralFit(FitResult):
     def _n_estimated(self) -> int:
         return len(_estimated_scalars(self._series))
 
-    def _estimates(self) -> list[Estimate]:
+    def _estimates(self) -> list[ParameterEstimate]:
         scalars = _estimated_scalars(self._series)
         errors = _standard_errors(self._series, scalars)
         coefficients = self._series.coefficients(("regressor", "constant", "drift"))
         rows = [scalar.with_error(error) for scalar, error in zip(scalars, errors)]
-        rows += [Estimate(*each) for each in zip(*coefficients)]
+        rows += [ParameterEstimate(*each) for each in zip(*coefficients)]
         names = numbered(each.name for each in rows)
         return [each._replace(name=name) for each, name in zip(rows, names)]
 

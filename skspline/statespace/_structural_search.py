@@ -13,7 +13,7 @@ import numpy as np
 
 from .._solver.kalman.blocks import from_partial, to_partial
 from .._solver.optimize.batched_bfgs import batched_bfgs
-from .._solver.optimize.optimiser import Optimum, Outcome, minimise_from, value_at
+from .._solver.optimize.optimiser import Optimum, SearchEnd, minimise_from, value_at
 from .._typing import Array, Index, Mask
 from ._coordinates import (
     LARGEST_STARTING_PARTIAL,
@@ -24,7 +24,7 @@ from ._coordinates import (
     WholePolynomial,
 )
 from ._likelihood import Likelihood
-from ._probes import Probes, least_gain
+from ._maximum import Probes, least_gain
 
 _LARGEST_ROOT = 0.98  # of a guessed polynomial's inverse roots, to start clear of the unit circle
 _MINOR_ROOT = 0.1  # of the other variances, in a start where one leads
@@ -313,7 +313,7 @@ class StructuralSearch:
         is_summit = not options and self._is_summit(point)
         higher, roots = self._probe(point)
         if is_summit and higher is None:
-            return Optimum(point, self._likelihood.objective(point), True, Outcome.FOUND)
+            return Optimum(point, self._likelihood.objective(point), True, SearchEnd.FOUND)
         # A limit on the iterations would be none if the climb went on after it.
         for _ in range(_MOST_CLIMBS if self._max_iterations is None else 1):
             if higher is not None:

@@ -7,11 +7,11 @@ import numpy as np
 from ..._typing import Array
 from ..jit.lanes import WIDTH
 from .ensemble_filter import Gains, groups, regress
-from .family import LEVEL, Family, Rows
+from .family import LEVEL, ModelFamily, Rows
 from .lane_kernels import smooth_means, smooth_spreads
 
 
-class Smoothed(NamedTuple):
+class SmoothedModels(NamedTuple):
     """Variances are over each model's unit."""
 
     means: Array  # (model, question)
@@ -20,13 +20,13 @@ class Smoothed(NamedTuple):
 
 
 def smooth(
-    family: Family,
+    family: ModelFamily,
     rows: Rows,
     y: Array,
     covariates: Array,
     spread: bool = False,
     shares: Array | None = None,
-) -> Smoothed:
+) -> SmoothedModels:
     """For y (model, row), which is 0 at the questions, and covariates (., row) of full rank.
 
     The diffuse level is one more covariate, so questions may come before the first observation.
@@ -57,7 +57,7 @@ def smooth(
         variances.append(np.maximum(gains.variances[:, asked], 0) + (rough * pulled).sum(axis=1))
         if shares is not None:
             from_fixed += np.tensordot(own[:, None, None] * rough, pulled, ([0, 1], [0, 1]))
-    return Smoothed(
+    return SmoothedModels(
         np.concatenate(means),
         np.concatenate(variances) if spread else None,
         None if shares is None else joint + np.triu(joint, 1).T + from_fixed,

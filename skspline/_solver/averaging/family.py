@@ -21,7 +21,7 @@ N_MOVING = 4
 SLOPE_KEPT, REACH, SWING_KEPT, LEVEL_SHOCK, SHARED_SHOCK, SLOPE_SHOCK, SWING_SHOCK = range(7)
 
 
-class Family(NamedTuple):
+class ModelFamily(NamedTuple):
     """A row for each model. Variances are in a unit that the data settle; rates are per step."""
 
     noise: Array
@@ -42,8 +42,8 @@ class Family(NamedTuple):
     def n_states(self) -> int:
         return N_MOVING + self.waves.shape[1]
 
-    def take(self, models: Index | Mask | slice) -> "Family":
-        return Family(*(values[models] for values in self))
+    def take(self, models: Index | Mask | slice) -> "ModelFamily":
+        return ModelFamily(*(values[models] for values in self))
 
     def moves(self, gaps: Array) -> Array:
         """The exact transition over each gap, of shape (model, gap, 7)."""

@@ -1,4 +1,4 @@
-"""The Kalman filter and smoother of a `Family`, with a model in each lane.
+"""The Kalman filter and smoother of a `ModelFamily`, with a model in each lane.
 
 P is the state's covariance, of which only the lower triangle is kept; x is its mean; z is a row's
 loading; F is the variance of z'x plus the noise. A tape has a row for each block of models, which

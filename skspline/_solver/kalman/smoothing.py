@@ -39,7 +39,7 @@ class Smoothed(NamedTuple):
         return given + np.einsum("iq,iq->i", of_start, of_start)
 
 
-class _Future(NamedTuple):
+class _LaterData(NamedTuple):
     """What the data from some time on say of the state at that time."""
 
     r: Array
@@ -100,7 +100,7 @@ def _usual_variances(stretches: list[_Stretch], last: Trace) -> Array | None:
 
 
 def _redo_cancelled(
-    system: System, trace: Trace, smoothed: Smoothed, usual: Array, later: _Future | None
+    system: System, trace: Trace, smoothed: Smoothed, usual: Array, later: _LaterData | None
 ) -> None:
     """Smooth again, without subtracting, the states whose prediction was far less sure than usual.
 
@@ -138,9 +138,9 @@ def _redo_cancelled(
 
 
 def _smooth_proper(
-    system: System, start: Belief, y: Array, variances: bool, later: _Future | None, offset: int
-) -> Generator[tuple[int, Smoothed], None, _Future | None]:
-    """Each stretch from the last, with its first time plus `offset`. It returns their `_Future`."""
+    system: System, start: Belief, y: Array, variances: bool, later: _LaterData | None, offset: int
+) -> Generator[tuple[int, Smoothed], None, _LaterData | None]:
+    """Each stretch from the last, with its first time plus `offset`. Return their `_LaterData`."""
     m, k = start.a.shape
     stretches = _plan(system, start, y)
     usual = None if later is None else later.usual
@@ -158,15 +158,15 @@ def _smooth_proper(
         smoothed = Smoothed(mean, r, cov, N, factor=np.empty((n, m, 0)))
         if usual is not None:
             _redo_cancelled(stretch.system, trace, smoothed, usual, later)
-        later = _Future(r0, N0, mean[0].copy(), cov[:1].copy(), usual)
+        later = _LaterData(r0, N0, mean[0].copy(), cov[:1].copy(), usual)
         del trace  # before the next is allocated
         yield offset + stretch.first, smoothed
     return later
 
 
 def _given_start(
-    belief: Belief, tail: _Future, mean: Array, factor: Array
-) -> tuple[Array, Array, _Future]:
+    belief: Belief, tail: _LaterData, mean: Array, factor: Array
+) -> tuple[Array, Array, _LaterData]:
     """delta's mean and factor given the tail too, and what the tail says of the state given delta.
 
     With delta = mean + factor e, the state has the part B e. The tail moves e to the mean B'r and
@@ -184,7 +184,7 @@ def _given_start(
     r = np.hstack([tail.r, -W])
     N = tail.N + W @ W.T
     smoothed = np.hstack([predicted, B @ directions * roots]) + belief.P @ r
-    future = _Future(r, N, smoothed, (belief.P - belief.P @ N @ belief.P)[None], tail.usual)
+    future = _LaterData(r, N, smoothed, (belief.P - belief.P @ N @ belief.P)[None], tail.usual)
     return mean, factor @ directions * roots, future
 
 

@@ -33,7 +33,7 @@ _STOPPED_BY_CALLBACK = 99
 _Objective = Callable[[Array], float]
 
 
-class Outcome(StrEnum):
+class SearchEnd(StrEnum):
     """How a search ended, in words for a user. SciPy's own differ by method and release."""
 
     FOUND = "the search converged"
@@ -116,11 +116,11 @@ def _slope(result: OptimizeResult, options: dict[str, Any]) -> float | None:
     return float(np.abs(downhill - result.x).max(initial=0.0))
 
 
-def _failure(result: OptimizeResult, method: Any) -> Outcome:
+def _failure(result: OptimizeResult, method: Any) -> SearchEnd:
     if result.status == _STOPPED_BY_CALLBACK:
-        return Outcome.STOPPED
+        return SearchEnd.STOPPED
     exhausted = _EXHAUSTED.get(str(method).lower(), (_OUT_OF_ITERATIONS,))
-    return Outcome.EXHAUSTED if result.status in exhausted else Outcome.STALLED
+    return SearchEnd.EXHAUSTED if result.status in exhausted else SearchEnd.STALLED
 
 
 def _descend(objective: _Objective, start: Array, value: float, options: dict[str, Any]) -> Optimum:
@@ -149,13 +149,13 @@ def _descend(objective: _Objective, start: Array, value: float, options: dict[st
             break
 
     if value == np.inf or (sloping and walled.blocked):
-        return Optimum(point, value, False, Outcome.AT_EDGE)
+        return Optimum(point, value, False, SearchEnd.AT_EDGE)
     if sloping and np.array_equal(point, start):
-        return Optimum(point, value, False, Outcome.STUCK)
+        return Optimum(point, value, False, SearchEnd.STUCK)
     # A line search also stops when rounding errors hide the last digits of the optimum.
     stalled = result.status == _LINE_SEARCH_FAILED and slope is not None and not sloping
     if result.success or stalled:
-        return Optimum(point, value, True, Outcome.FOUND)
+        return Optimum(point, value, True, SearchEnd.FOUND)
     return Optimum(point, value, False, _failure(result, options["method"]))
 
 
@@ -181,7 +181,7 @@ def minimise_from(objective: _Objective, starts: Iterable[Array], **options: Any
         if value < np.inf:
             optima.append(_descend(objective, start, value, options))
         else:
-            optima.append(Optimum(start, value, False, Outcome.BAD_START))
+            optima.append(Optimum(start, value, False, SearchEnd.BAD_START))
     return best_of(optima)
 
 

@@ -19,7 +19,7 @@ _DIED_OUT = 1e-40  # a response to a unit shock that no later growth brings back
 _FIRST_LAGS = 512  # within which most responses die out
 
 
-class _Noise(NamedTuple):
+class _NoiseSystem(NamedTuple):
     """The state space form of noise of variance 1, which is the first element of its state."""
 
     transition: Array
@@ -27,7 +27,7 @@ class _Noise(NamedTuple):
     stationary_covariance: Array
 
     @classmethod
-    def of(cls, ar: Array) -> "_Noise":
+    def of(cls, ar: Array) -> "_NoiseSystem":
         """By Levinson's recursion, which unlike a Lyapunov equation holds up near unit roots."""
         size = len(ar)
         correlations = np.ones(size + 1)
@@ -75,8 +75,8 @@ class AutoregressiveNoise(KalmanPrior):
         return max(self.order, 1)
 
     @cached_property
-    def _noise(self) -> _Noise:
-        return _Noise.of(self.ar)
+    def _noise(self) -> _NoiseSystem:
+        return _NoiseSystem.of(self.ar)
 
     def with_knots(self, knots: Array) -> Self:
         return replace(super().with_knots(knots), last_time=knots[-1])

@@ -25,14 +25,14 @@ from ..._typing import Array
 from .penalty import Penalty
 
 
-class Solution(NamedTuple):
+class SolvedTable(NamedTuple):
     """With its roughness, which differences of `values` would give only to within rounding."""
 
     values: Array
     down: Array  # differences down the rows, in a rotated basis
     across: Array  # likewise along them
 
-    def roughness_with(self, other: "Solution") -> Array:
+    def roughness_with(self, other: "SolvedTable") -> Array:
         """The inner product in each axis' penalty, at lam = 1."""
         return np.array([np.vdot(self.down, other.down), np.vdot(self.across, other.across)])
 
@@ -90,7 +90,7 @@ class RowChain:
         of_steps = np.log(np.diagonal(self._roots, axis1=1, axis2=2)).sum()
         return float(-2 * (of_steps + np.log(np.diag(self._first_root)).sum()))
 
-    def solve(self, right_side: Array) -> Solution:
+    def solve(self, right_side: Array) -> SolvedTable:
         n, m = right_side.shape
         rotated = right_side @ self._basis
         down = np.empty((self._n_free, m))
@@ -110,7 +110,7 @@ class RowChain:
             if i < self._n_free:
                 down[i] -= self._gains[i] @ state
                 state[-m:] += down[i]
-        return Solution(rows @ self._basis.T, down, rows * np.sqrt(self.penalty.spectrum(1)))
+        return SolvedTable(rows @ self._basis.T, down, rows * np.sqrt(self.penalty.spectrum(1)))
 
     def _covariances(self) -> Iterator[tuple[Array, float]]:
         """For each row, the covariance of its state and the summed variance of the u before it."""

@@ -12,7 +12,7 @@ from scipy.optimize import minimize, root
 
 from ..._typing import Array, Index, Mask
 from ..fitting.penalised_rates import Family, Iterate, Rates, maximise_likelihood
-from .chain import RowChain, Solution
+from .chain import RowChain, SolvedTable
 from .penalty import Penalty
 
 # Of Newton's last step. The variances and the determinant are taken from that step's factor, so
@@ -58,7 +58,7 @@ class PooledCells(NamedTuple):
 
 
 class Mode(NamedTuple):
-    table: Solution  # on the link scale
+    table: SolvedTable  # on the link scale
     weights: Array  # the curvature of minus the log-likelihood
     chain: RowChain  # factored at those weights
     objective: float  # deviance plus penalty
@@ -73,7 +73,7 @@ def find_mode(
     return _most_likely(cells, penalty, family, guess)
 
 
-def _cost(table: Solution, penalty: Penalty) -> float:
+def _cost(table: SolvedTable, penalty: Penalty) -> float:
     return float(penalty.finite @ table.roughness_with(table))
 
 
