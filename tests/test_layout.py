@@ -27,7 +27,7 @@ LAYERS = [
     ["__main__"],
 ]
 SOLVER_LAYERS = [
-    ["dense", "lam_limits", "jit"],
+    ["dense", "jit"],
     ["sweeps", "kalman"],
     ["priors", "averaging"],
     ["fitting", "constraints"],

@@ -10,8 +10,7 @@ from math import sqrt
 import numpy as np
 
 from .._solver.criteria.table import CRITERIA, Choice, choose, scorer
-from .._solver.fitting.dense_noise import DenseNoise
-from .._solver.fitting.likelihood import Problem
+from .._solver.fitting.likelihood import DenseNoise, Problem
 from .._solver.priors.kalman_prior import KalmanPrior
 from .._typing import Array, Index
 from .._warnings import FitWarning, warn

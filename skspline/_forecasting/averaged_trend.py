@@ -13,8 +13,14 @@ import numpy as np
 from .._regressors.models import Observations
 from .._regressors.predictive import Predictive
 from .._regressors.trend import Trend, check_covariance_size
-from .._solver.averaging.ensemble_filter import States, filter_series, gains_after_first, groups
-from .._solver.averaging.ensemble_smoother import SmoothedModels, smooth
+from .._solver.averaging.ensemble_filter import (
+    SmoothedModels,
+    States,
+    filter_series,
+    gains_after_first,
+    groups,
+    smooth,
+)
 from .._solver.averaging.family import LEVEL, SWING, ModelFamily, Rows
 from .._solver.fitting.fixed_effects import Query
 from .._solver.fitting.posterior import Moments, Spread

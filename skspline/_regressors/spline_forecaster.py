@@ -17,8 +17,8 @@ from .._solver.criteria.table import Choice, deviance
 from .._solver.fitting.covariates import Estimate, Regression
 from .._solver.fitting.fixed_effects import FixedSeasons
 from .._solver.fitting.posterior import Mixture, Posterior
-from .._solver.lam_limits import SMALLEST_LAM, finite_lam
 from .._solver.optimize.prior_parameters import PriorFamily
+from .._solver.sweeps.jobs import SMALLEST_LAM, finite_lam
 from .._stored.state import public
 from .._time.axis import TimeAxis
 from .._time.seasons import Seasons

@@ -26,13 +26,11 @@ from .._limits import MAX_DENSE, MAX_ORDER
 from .._solver import dense
 from .._solver.constraints.signs import Signs
 from .._solver.criteria.table import CRITERIA, Choice
-from .._solver.fitting.dense_noise import DenseNoise
-from .._solver.fitting.likelihood import Problem
-from .._solver.lam_limits import SMALLEST_LAM
+from .._solver.fitting.likelihood import DenseNoise, Problem
 from .._solver.priors.differences import Differences
 from .._solver.sweeps.criterion_kernels import extremes
 from .._solver.sweeps.fast_paths import fits_tiles, smooth_into
-from .._solver.sweeps.jobs import SCRATCH
+from .._solver.sweeps.jobs import SCRATCH, SMALLEST_LAM
 from .._threads import map_in_threads
 from .._typing import Array, Index
 from .._warnings import FitWarning, InputWarning, warn

@@ -14,7 +14,7 @@ from .._checks import check_choice, check_integer
 from .._solver import dense
 from .._solver.criteria.table import CRITERIA
 from .._solver.fitting.likelihood import Problem
-from .._solver.lam_limits import finite_lam
+from .._solver.sweeps.jobs import finite_lam
 from .._typing import Array, Index
 from .._warnings import InputWarning, warn
 from .conversions import frequency_to_lam

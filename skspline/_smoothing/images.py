@@ -19,8 +19,7 @@ from .._containers.images import Images, both, find_dims, read_images, read_labe
 from .._containers.xarrays import is_dataset, is_xarray
 from .._diagnostics.surface_warnings import report_undetermined
 from .._limits import MAX_ORDER, check_memory
-from .._solver.two_d.eigenbasis import condition
-from .._solver.two_d.penalty import Penalty
+from .._solver.two_d.penalty import Penalty, condition
 from .._solver.two_d.routes import NotConverged, TableSmoother
 from .._threads import map_in_threads
 from .._typing import Index

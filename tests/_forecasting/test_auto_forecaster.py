@@ -19,9 +19,9 @@ from skspline._solver.averaging.ensemble_filter import (
     SharedGains,
     filter_series,
     gains_after_first,
+    smooth,
     student_fit,
 )
-from skspline._solver.averaging.ensemble_smoother import smooth
 from skspline._solver.averaging.family import Rows, signal_loadings
 from skspline.datasets import load_mexico_gdp
 from skspline.plotting import ForecastDisplay, TrendDisplay

@@ -10,7 +10,7 @@ from scipy import linalg
 
 from skspline import FitWarning, InputWarning, WhittakerSmoother, hp_filter, whittaker_smooth
 from skspline._solver.two_d import conjugate_gradients, multigrid, routes
-from skspline._solver.two_d.eigenbasis import Eigenbasis, eigenvectors
+from skspline._solver.two_d.penalty import Eigenbasis, eigenvectors
 
 smooth = partial(whittaker_smooth, axis=(0, 1))
 close = partial(assert_allclose, rtol=0, atol=1e-8)

@@ -1,4 +1,4 @@
-"""Filtering a series under every model of a `ModelFamily`, for its last state and its likelihood.
+"""Filtering and smoothing a series under every model of a `ModelFamily`.
 
 The covariances, and so the `Gains`, depend only on the times and the weights. They are worked out
 first, and then serve each version of the series and each covariate. Complete series even share them
@@ -14,7 +14,7 @@ from scipy.special import betaln
 from ..._typing import Array, Index
 from ..jit.lanes import WIDTH
 from .family import LEVEL, N_MOVING, ModelFamily, Rows
-from .lane_kernels import measure_errors, run_covariances, run_means
+from .lane_kernels import measure_errors, run_covariances, run_means, smooth_means, smooth_spreads
 
 _NUMBERS_AT_ONCE = 2**22  # on the tapes of the models that are filtered together
 _COPIES_OF_COLUMNS = 2  # of a covariate's innovations, which are also held with their weights
@@ -167,7 +167,7 @@ class FilteredModels(NamedTuple):
     logdet: Array  # of the variances, and of the information on the covariates
 
 
-def regress(columns: Array, targets: Array, precisions: Array) -> tuple[Array, Array]:
+def _regress(columns: Array, targets: Array, precisions: Array) -> tuple[Array, Array]:
     """Generalised least squares on innovations (model, ., row).
 
     It gives the coefficients (model, target, column) and their covariance for each model.
@@ -193,7 +193,7 @@ def filter_series(gains: Gains, y: Array, covariates: Array) -> FilteredModels:
 
     errors, of_covariates = np.split(errors, [len(y)], axis=1)
     means, leaks = np.split(means, [len(y)], axis=1)
-    coef, coef_covariance = regress(of_covariates, errors, 1 / gains.variances)
+    coef, coef_covariance = _regress(of_covariates, errors, 1 / gains.variances)
     cross = -coef_covariance @ leaks
     states = States(
         np.concatenate([means - coef @ leaks, coef], axis=2),
@@ -226,3 +226,57 @@ def student_fit(
     loglike = -0.5 * (n_free * np.log(scale) + filtered.logdet[:, None] + misfit)
     loglike -= n_free * (np.log(degrees_of_freedom) / 2 + betaln(degrees_of_freedom / 2, 0.5))
     return StudentFit(loglike, mean * n / n_free, recent * n / n_free)
+
+
+class SmoothedModels(NamedTuple):
+    """Variances are over each model's unit."""
+
+    means: Array  # (model, question)
+    variances: Array | None
+    covariance: Array | None  # (question, question), summed over the models by their shares
+
+
+def smooth(
+    family: ModelFamily,
+    rows: Rows,
+    y: Array,
+    covariates: Array,
+    spread: bool = False,
+    shares: Array | None = None,
+) -> SmoothedModels:
+    """Answers to questions at any times, given all the observations.
+
+    y (model, row) is 0 at the questions, and the covariates (., row) are of full rank.
+    The diffuse level is one more covariate, so questions may come before the first observation.
+    `shares` ask for the covariance.
+    """
+    asked = rows.noise == np.inf
+    fixed = np.vstack([rows.loadings[:, LEVEL], covariates])
+    joint = np.zeros((0, 0) if shares is None else (asked.sum(), asked.sum()))
+    from_fixed = joint.copy()
+    means = []
+    variances = []
+    for group in groups(family.size, len(rows.gaps), family.n_states, len(covariates)):
+        models = family.take(group)
+        gains = Gains.of(models, rows, models.prior_covariance(), with_last=False)
+        columns = np.concatenate([y[group, None], np.tile(fixed, (models.size, 1, 1))], axis=1)
+        errors, _ = gains.filter(columns, np.zeros((*columns.shape[:2], models.n_states)))
+        seen = errors[:, :, ~asked]
+        coef, coef_covariance = _regress(seen[:, 1:], seen[:, :1], 1 / gains.variances[:, ~asked])
+        # At a question each column now holds its own value less its smooth.
+        smooth_means(*gains.for_kernels, errors)
+        of_y, rough = np.split(errors[:, :, asked], [1], axis=1)
+        means.append((coef @ rough - of_y)[:, 0])
+        if not spread:
+            continue
+        own = np.zeros(models.size) if shares is None else shares[group]
+        smooth_spreads(*gains.for_kernels, gains.variances, np.pad(own, (0, WIDTH)), joint)
+        pulled = coef_covariance @ rough
+        variances.append(np.maximum(gains.variances[:, asked], 0) + (rough * pulled).sum(axis=1))
+        if shares is not None:
+            from_fixed += np.tensordot(own[:, None, None] * rough, pulled, ([0, 1], [0, 1]))
+    return SmoothedModels(
+        np.concatenate(means),
+        np.concatenate(variances) if spread else None,
+        None if shares is None else joint + np.triu(joint, 1).T + from_fixed,
+    )

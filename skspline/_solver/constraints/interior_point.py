@@ -21,7 +21,7 @@ import numpy as np
 
 from ..._typing import Array, Index, Mask
 from ..jit.compilation import kernel, step
-from ..lam_limits import finite_lam
+from ..sweeps.jobs import finite_lam
 from .signs import Signs
 
 # The data and the weights are scaled to be of order 1.

@@ -13,10 +13,9 @@ from numpy.polynomial.chebyshev import chebvander
 from ..._limits import MAX_STEPS
 from ..._typing import Array, Index
 from ..kalman.filter_kernel import System
-from ..sweeps.channels import FILTERED, NOTHING, PREDICTED, Forward
 from ..sweeps.criterion_kernels import Misfit
 from ..sweeps.information import TINY
-from ..sweeps.jobs import Jobs, chunks
+from ..sweeps.jobs import FILTERED, NOTHING, PREDICTED, Forward, Jobs, chunks
 
 Lam = TypeVar("Lam", float, Array)
 

@@ -16,20 +16,6 @@ from ..._limits import MAX_STEPS
 from ..._typing import Array, Index
 from ..jit.lanes import WIDTH
 from ..kalman.filter_kernel import System
-from ..lam_limits import finite_lam
-from ..sweeps.channels import (
-    FILTERED,
-    FILTERED_STATE,
-    LEVEL_ONLY,
-    NOTHING,
-    WITH_VARIANCE,
-    Backward,
-    BackwardChain,
-    ChainChannels,
-    Forward,
-    Summary,
-    empty_summary,
-)
 from ..sweeps.criterion_kernels import (
     Misfit,
     left_out_kernel,
@@ -47,7 +33,21 @@ from ..sweeps.difference_kernels import (
 )
 from ..sweeps.fast_paths import settling_time
 from ..sweeps.information import TINY
-from ..sweeps.jobs import Jobs
+from ..sweeps.jobs import (
+    FILTERED,
+    FILTERED_STATE,
+    LEVEL_ONLY,
+    NOTHING,
+    WITH_VARIANCE,
+    Backward,
+    BackwardChain,
+    ChainChannels,
+    Forward,
+    Jobs,
+    Summary,
+    empty_summary,
+    finite_lam,
+)
 from .base import Ahead, Lam, Probe, SweptPrior, are_whole_steps
 from .interpolation import Interpolator, blended_stencil, spline_stencil
 

@@ -15,8 +15,7 @@ from ..kalman.blocks import block_diagonal
 from ..kalman.filter_kernel import Belief, System
 from ..kalman.recursions import Filtered, collapsed, run_filter, stretch_length
 from ..kalman.smoothing import smooth_in_stretches, smoothed_means
-from ..lam_limits import finite_lam
-from ..sweeps.jobs import Jobs
+from ..sweeps.jobs import Jobs, finite_lam
 from .base import Lam, OneStep, Prior, Probe, zeros_job
 from .differences import Differences
 from .spline import Spline

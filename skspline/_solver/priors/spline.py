@@ -8,18 +8,18 @@ import numpy as np
 
 from ..._typing import Array
 from ..kalman.filter_kernel import System
-from ..lam_limits import finite_lam
-from ..sweeps.channels import (
+from ..sweeps.jobs import (
     LEVEL_ONLY,
     NOTHING,
     WITH_DERIVATIVES,
     WITH_VARIANCE,
     Backward,
     Forward,
+    Jobs,
     Summary,
     empty_summary,
+    finite_lam,
 )
-from ..sweeps.jobs import Jobs
 from ..sweeps.spline_kernels import FORWARD, MEANS, TAPE_SLOTS, VARIANCES, Start, spline_kernel
 from .base import Ahead, Lam, Probe, SweptPrior
 

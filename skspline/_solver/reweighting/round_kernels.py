@@ -23,8 +23,8 @@ from numba.extending import intrinsic
 
 from ..jit.compilation import Kernel, as_callee, kernel, reads, step, writes
 from ..jit.lanes import EXPONENT_BIAS, FRACTION_BITS, WIDTH, Lanes, if_greater, shuffle
-from ..sweeps.channels import LEVEL, LEVEL_ONLY, VARIANCE, WITH_VARIANCE
 from ..sweeps.difference_kernels import GRID, smoothing_kernel, tape_slots
+from ..sweeps.jobs import LEVEL, LEVEL_ONLY, VARIANCE, WITH_VARIANCE
 
 MARGIN = WIDTH
 

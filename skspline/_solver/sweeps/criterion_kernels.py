@@ -13,9 +13,21 @@ import numpy as np
 from ..._threads import map_in_threads
 from ..._typing import Array
 from ..jit.compilation import Kernel, kernel, reads, writes
-from ..jit.duals import dual, dual_registers, value_and_slope
 from ..jit.interpreter import InPython
-from ..jit.lanes import WIDTH, block, gather, if_greater, lookup, record, registers, replay, scatter
+from ..jit.lanes import (
+    WIDTH,
+    block,
+    dual,
+    dual_registers,
+    gather,
+    if_greater,
+    lookup,
+    record,
+    registers,
+    replay,
+    scatter,
+    value_and_slope,
+)
 from .difference_kernels import (
     MEASURES,
     R_COLUMNS,

@@ -20,7 +20,6 @@ import numpy as np
 from ..._typing import Array
 from ..jit.compilation import Kernel, kernel, reads, step, writes
 from ..jit.lanes import WIDTH, block, gather, lookup, record, registers, replay, scatter
-from .channels import FILTERED_STATE, LEVEL, SHOCK_VARIANCE, VARIANCE, WITH_VARIANCE, ChainChannels
 from .information import (
     N_SUMS,
     RSS,
@@ -36,7 +35,15 @@ from .information import (
     triangularise,
     weigh,
 )
-from .jobs import JOB_TYPES
+from .jobs import (
+    FILTERED_STATE,
+    JOB_TYPES,
+    LEVEL,
+    SHOCK_VARIANCE,
+    VARIANCE,
+    WITH_VARIANCE,
+    ChainChannels,
+)
 
 # The columns of R. Row i > 0 is the rotation of equations i - 1 and i: the shares of each in the
 # new upper one, and the two entries that cancel in the new lower one.
@@ -247,7 +254,7 @@ def tape_slots(d: int, width: int, variance: bool) -> int:
 
 @cache
 def smoothing_kernel(d: int, width: int, spacing: int, variance: bool) -> Kernel:
-    """Write the `channels` of the smoothed level, its variance and, if there is room, the chain."""
+    """Write the channels of the smoothed level, its variance and, if there is room, the chain."""
     wide = d + 1  # columns of S: the state's, and one for a shock
     stride = tape_slots(d, width, variance)
     variance_slot = d

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..jit.compilation import step
 from ..jit.lanes import gather, if_greater, scatter, split_exponent
-from .channels import (
+from .jobs import (
     FILTERED,
     LEVEL,
     LOGDET_COLUMN,

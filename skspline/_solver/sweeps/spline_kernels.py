@@ -17,7 +17,6 @@ import numba
 
 from ..jit.compilation import Kernel, kernel, reads, step, writes
 from ..jit.lanes import block, gather, if_greater, lookup, record, registers, replay, scatter
-from .channels import LEVEL, SHOCK_RATE, SLOPE, SLOPE_VARIANCE, VARIANCE, WITH_VARIANCE
 from .information import (
     N_SUMS,
     invert_equations,
@@ -29,7 +28,7 @@ from .information import (
     summarise,
     triangularise,
 )
-from .jobs import JOB_TYPES
+from .jobs import JOB_TYPES, LEVEL, SHOCK_RATE, SLOPE, SLOPE_VARIANCE, VARIANCE, WITH_VARIANCE
 
 FORWARD, MEANS, VARIANCES = range(3)  # how deep a sweep goes
 
@@ -146,7 +145,7 @@ def spline_kernel(width: int, depth: int) -> Kernel:
     """Sweep forward and, unless `depth` is FORWARD, back.
 
     `start` is a `Start` as a plain tuple, which Numba takes in faster. FORWARD writes the
-    `channels` of `output`. MEANS writes the level and, if `out` has room, the slope and the rate of
+    channels of `output`. MEANS writes the level and, if `out` has room, the slope and the rate of
     the slope's shocks. VARIANCES adds the variances of the level and of the slope.
     """
 

@@ -13,8 +13,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 from scipy.linalg.blas import daxpy
 
 from ..._typing import Array
-from .eigenbasis import Eigenbasis, strips
-from .penalty import Penalty, smooth_evenly
+from .penalty import Eigenbasis, Penalty, smooth_evenly, strips
 
 TOLERANCE = 1e-10  # of the largest error, for data scaled into [-1, 1]
 _CONFIRMED = 1e-9  # the largest correction that a fresh residual may still call for

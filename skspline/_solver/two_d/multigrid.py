@@ -10,8 +10,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..._typing import Array
-from .eigenbasis import strips
-from .penalty import Penalty, difference_matrix
+from .penalty import Penalty, difference_matrix, strips
 
 _LARGEST_FACTOR = 2**22  # numbers, for the table itself
 _LARGEST_COARSE_FACTOR = 2**19

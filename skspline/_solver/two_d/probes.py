@@ -20,7 +20,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from ..._typing import Array, Index
-from ..lam_limits import SMALLEST_LAM
+from ..sweeps.jobs import SMALLEST_LAM
 from .chain import RowChain
 from .penalty import Penalty
 

@@ -17,13 +17,20 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from ..._typing import Array, Mask
-from ..lam_limits import SMALLEST_LAM
 from ..priors.differences import Differences
-from ..sweeps.jobs import Jobs
+from ..sweeps.jobs import SMALLEST_LAM, Jobs
 from .conjugate_gradients import TOLERANCE, DefectIteration, refine
-from .eigenbasis import Eigenbasis, condition, strips
 from .multigrid import rough_inverse
-from .penalty import Penalty, difference_matrix, null_gram, settles_polynomials, smooth_evenly
+from .penalty import (
+    Eigenbasis,
+    Penalty,
+    condition,
+    difference_matrix,
+    null_gram,
+    settles_polynomials,
+    smooth_evenly,
+    strips,
+)
 
 _VANISHING = 1e-20  # in units of the smallest weight: stands for lam = 0 on both axes
 _STIFFEST = 1e15  # penalty per weight, past which a factor of their sum has lost the weights
