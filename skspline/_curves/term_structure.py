@@ -193,7 +193,7 @@ class RatesMixin:
                     f"This curve was fitted without dates, and {str(unread)!r} is not a tenor. "
                     "Give t in years or as '3M'."
                 )
-            days = to_days(pd.Series(values), "t")
+            days = to_days(pd.Series(values), "t", after=self._settlement)
             years = np.where(np.isnat(days), np.nan, days_between(self._settlement, days) / 365)
         else:
             years = to_float(values, "t")

@@ -104,6 +104,17 @@ def test_the_maturities_of_yields_follow_their_settlement(rng, form):
 
 
 @each_form
+def test_the_dates_asked_of_a_curve_follow_its_settlement(rng, form):
+    days = days_in(rng, [2026, 2027, 2030, 2035, 2045, 2051, 2055, 2073])
+    X = pd.DataFrame({"settlement": "2025-01-15", "maturity": days})
+    curve = SvenssonCurve(quote="zero").fit(X, YIELDS)
+    expected = curve.discount((days - pd.Timestamp("2025-01-15")).days / 365)
+    texts = list(written(form)(days))
+    assert np.array_equal(curve.discount(texts), expected)
+    assert [curve.discount(text) for text in texts] == pytest.approx(expected, rel=1e-12)
+
+
+@each_form
 @pytest.mark.parametrize(("first", "last"), [(1998, 2028), (2020, 2086)])
 def test_payments_may_be_long_past_or_far_off(form, first, last):
     days = pd.DatetimeIndex([f"{year}-06-15" for year in range(first, last + 1)])
