@@ -1,7 +1,4 @@
-"""Checks of arguments, shared by every public entry.
-
-Checking that y holds rates that a family of counts can have produced.
-"""
+"""Checks of arguments and of y, shared by every public entry."""
 
 import importlib
 from collections.abc import Callable, Collection
@@ -23,6 +20,7 @@ from ._warnings import InputWarning, warn
 _SCALARS = (str, int, type(None), Real)
 _SHORT = 5000  # values, of which BLAS adds up the squares in one thread
 _LEAST_SQUARES = _SHORT / MAX_VALUE**2
+_MANY_COPIES = 100  # a larger weight is an exposure, not the number of times that a row occurs
 
 
 def check_number(
@@ -166,12 +164,6 @@ def check_values(
     return has_nan
 
 
-def check_weights(weights: Any, name: str) -> Array:
-    weights = np.atleast_1d(to_float(weights, name))
-    refuse_bad_weights(weights, name)
-    return weights
-
-
 def refuse_bad_weights(weights: np.ndarray, name: str, in_part: bool = False) -> None:
     """`in_part`, they are only some of the weights, and may all be zero."""
     smallest, largest, has_nan = find_extremes(weights)
@@ -200,9 +192,12 @@ def check_target(
     y = to_float(y, "y")
     if y.ndim != 1:
         y = column_or_1d(y, warn=True)
-    weights = None if sample_weight is None else check_weights(sample_weight, "sample_weight")
-    if weights is not None and isinstance(sample_weight, Real):
-        weights = np.full(n_rows, weights[0])
+    weights = None
+    if sample_weight is not None:
+        weights = np.atleast_1d(to_float(sample_weight, "sample_weight"))
+        refuse_bad_weights(weights, "sample_weight")
+        if isinstance(sample_weight, Real):
+            weights = np.full(n_rows, weights[0])
     for name, values in (("y", y), ("sample_weight", weights)):
         if values is not None and values.shape != (n_rows,):
             raise ValueError(
@@ -232,9 +227,6 @@ def random_generator(random_state: Any) -> np.random.Generator | np.random.Rando
     return check_random_state(random_state)
 
 
-_MANY_COPIES = 100  # a larger weight is an exposure, not the number of times that a row occurs
-
-
 def check_rates(y: Array, family: str) -> None:
     """NaN passes, as it means missing."""
     if (y < 0).any():
@@ -247,6 +239,23 @@ def check_rates(y: Array, family: str) -> None:
             f"family='binomial' needs shares from 0 to 1, but y is above 1 in rows "
             f"{name_rows(y > 1)}. Give events / trials as y, and the trials as sample_weight."
         )
+
+
+def blank_unexposed(y: Any, exposure: Any) -> Any:
+    """y with NaN where the exposure is 0, since events divided by none may be infinite."""
+    if y is None or exposure is None:
+        return y
+    y, unexposed = to_float(y, "y"), to_float(exposure, "sample_weight") == 0
+    return np.where(unexposed.reshape(y.shape), np.nan, y) if y.size == unexposed.size else y
+
+
+def check_rate_target(
+    estimator: Any, y: Any, exposure: Any, n_rows: int, family: str
+) -> tuple[Array, Array | None]:
+    """As `check_target`, with the rows that have no exposure as missing."""
+    y, exposure = check_target(estimator, blank_unexposed(y, exposure), exposure, n_rows)
+    check_rates(y, family)
+    return y, exposure
 
 
 def _are_whole(values: Array) -> bool:

@@ -17,7 +17,7 @@ from ..bonds._curve_risk import unwrap_pipeline
 from ..bonds._yields import yield_and_duration
 from .base import YieldCurve
 from .yield_input import as_table, read_yield_book, split_series, takes_yields
-from .yield_quotes import POSSIBLE_RATES, TenorBook, YieldBook, check_rates
+from .yield_quotes import POSSIBLE_RATES, TenorBook, YieldBook, check_interest_rates
 
 _ON_THE_QUOTE = 1e-8  # a bond that is priced exactly at its bid or ask is a hit
 
@@ -100,7 +100,7 @@ class QuoteComparison:
         book = self._book()
         if isinstance(book, YieldBook):
             ytm = book.read_prices(split_series(self._X, y)[1])
-            check_rates(ytm, book.index)
+            check_interest_rates(ytm, book.index)
             book = book.at(ytm)
             model_ytm = model_quote
             price = book.to_dirty(ytm) - book.flows.accrued
@@ -149,7 +149,7 @@ class QuoteComparison:
             carried = resolve_rules(book.frame, book.rules.convention, AUTO, Rules())
             accrued = book.flows.accrued if carried.quote == "dirty" else 0.0
             return bid - accrued, ask - accrued
-        check_rates(np.fmax(bid, ask), book.index)
+        check_interest_rates(np.fmax(bid, ask), book.index)
         # The higher yield is the lower price, whichever of the two the source calls the bid.
         lower = book.to_dirty(np.maximum(bid, ask)) - book.flows.accrued
         higher = book.to_dirty(np.minimum(bid, ask)) - book.flows.accrued

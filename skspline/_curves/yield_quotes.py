@@ -33,7 +33,7 @@ def outside(rates: Array, limits: tuple[float, float]) -> np.ndarray:
     return (rates < limits[0]) | (rates > limits[1])
 
 
-def check_rates(rates: Array, labels: pd.Index) -> None:
+def check_interest_rates(rates: Array, labels: pd.Index) -> None:
     """Refuse yields that can't be decimals, and warn of those that seldom are."""
     if (impossible := outside(rates, POSSIBLE_RATES)).any():
         rows = name_rows(impossible, labels)
@@ -73,7 +73,7 @@ class YieldBook(Book):
         return self.to_quoted(price(self))
 
     def check(self, yields: Array) -> None:
-        check_rates(yields, self.index)
+        check_interest_rates(yields, self.index)
         check_units(self, np.full(len(yields), np.nan))  # which leaves the coupons to check
 
 
@@ -92,7 +92,7 @@ class TenorBook(YieldBook):
         return self.flows.per_year * np.log1p(quoted / self.flows.per_year)
 
     def check(self, yields: Array) -> None:
-        check_rates(yields, pd.Index(self.tenors))
+        check_interest_rates(yields, pd.Index(self.tenors))
         warn_of_months(self.tenors, self.years)
         stated = self.optional("coupon")
         if stated is not None and (np.abs(stated - self.at(yields).coupon) > _OTHER_COUPON).any():

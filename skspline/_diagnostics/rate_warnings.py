@@ -1,13 +1,11 @@
 """The rates that have no fit, and the fits that are probably not what was wanted."""
 
-from typing import Any
-
 import numpy as np
 from scipy.linalg import null_space, orth
 from scipy.optimize import linprog
 from scipy.special import chdtri
 
-from .._checks import check_rates, check_target, name_rows, to_float
+from .._checks import name_rows
 from .._solver.criteria.rate_criteria import RateFit
 from .._solver.criteria.table import Choice, choose
 from .._solver.fitting.covariates import Regression
@@ -21,23 +19,6 @@ _SAMPLE = 500  # rows, which mostly suffice to show that no direction escapes
 _GROSS_DISPERSION = 10  # the bands are then about a third as wide as they should be
 _FEWEST_TO_JUDGE = 10  # degrees of freedom; with fewer, chance can give so large a median
 _FAR_LESS_LIKELY = 20  # in -2 log likelihood: odds of 22,000 to 1
-
-
-def blank_unexposed(y: Any, exposure: Any) -> Any:
-    """y with NaN where the exposure is 0, since events divided by none may be infinite."""
-    if y is None or exposure is None:
-        return y
-    y, unexposed = to_float(y, "y"), to_float(exposure, "sample_weight") == 0
-    return np.where(unexposed.reshape(y.shape), np.nan, y) if y.size == unexposed.size else y
-
-
-def check_rate_target(
-    estimator: Any, y: Any, exposure: Any, n_rows: int, family: str
-) -> tuple[Array, Array | None]:
-    """As `check_target`, with the rows that have no exposure as missing."""
-    y, exposure = check_target(estimator, blank_unexposed(y, exposure), exposure, n_rows)
-    check_rates(y, family)
-    return y, exposure
 
 
 def check_counts(rates: Rates, regression: Regression, lam: float | None, seen: Mask) -> None:

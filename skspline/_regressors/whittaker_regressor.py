@@ -9,8 +9,14 @@ from typing import Any, cast
 import numpy as np
 from sklearn.utils import Tags
 
-from .._checks import check_choice, check_flag, check_integer, refuse_together, require
-from .._diagnostics.rate_warnings import check_rate_target
+from .._checks import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_rate_target,
+    refuse_together,
+    require,
+)
 from .._docstrings import shared_text
 from .._limits import MAX_ORDER
 from .._smoothing.constrained import check_shape

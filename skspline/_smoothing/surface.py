@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base import Regressor
 from .._checks import (
+    blank_unexposed,
     check_choice,
     check_integer,
     check_lam,
@@ -19,7 +20,6 @@ from .._checks import (
     review_exposure,
 )
 from .._containers.frames import check_features, check_table, column, column_names
-from .._diagnostics.rate_warnings import blank_unexposed
 from .._docstrings import shared_text
 from .._solver.fitting.penalised_rates import FAMILIES
 from .._stored.state import Stored, public

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._checks import name_rows, to_float
 from .._containers.frames import check_table, column_names, to_pandas
-from .._curves.yield_quotes import POSSIBLE_RATES, check_rates, outside
+from .._curves.yield_quotes import POSSIBLE_RATES, check_interest_rates, outside
 from .._time.parsing.dates import to_days
 from .._typing import Array
 from ..bonds._tenors import are_spelled, label_years, names_tenors, read_tenors
@@ -75,7 +75,7 @@ def split_yield_table(X: Any, by: str | None) -> dict[pd.Timestamp, tuple[pd.Dat
     impossible = outside(yields, POSSIBLE_RATES)
     if impossible.sum() > _MOST_TYPOS * np.count_nonzero(~np.isnan(yields)):
         largest = np.nan_to_num(np.abs(yields)).argmax(axis=1)
-        check_rates(yields[np.arange(len(days)), largest], pd.Index(days.date))
+        check_interest_rates(yields[np.arange(len(days)), largest], pd.Index(days.date))
     # Numbers keep the unit that their axis names.
     header = frame.columns.name if names_tenors(frame.columns.name) else "tenor"
     return {

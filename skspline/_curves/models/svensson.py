@@ -18,7 +18,7 @@ from ..base import CURVE_TEXT, YieldCurve
 from ..fitting.decay_search import SEPARATION, Limits, decay_times, fit_decays
 from ..fitting.pricing import Fit, Market
 from ..term_structure import TermStructure
-from ..yield_quotes import POSSIBLE_RATES, check_rates, outside
+from ..yield_quotes import POSSIBLE_RATES, check_interest_rates, outside
 from .bases import NelsonSiegel
 
 _PUBLISHED_YEARS = 30  # how far a curve from parameters is checked and drawn
@@ -258,7 +258,7 @@ class SvenssonCurve(YieldCurve):
         rates = basis.values(years)[:, 1:] @ beta / years
         if outside(rates, POSSIBLE_RATES).any():
             raise ValueError("beta looks like percent. Give decimals: 0.045 for 4.5%.")
-        check_rates(rates, pd.Index(years))
+        check_interest_rates(rates, pd.Index(years))
 
         curve = cls(n_humps=len(decays), **options)
         curve._curve = TermStructure(basis, beta, np.full((len(beta), 1), np.nan), float(MAX_YEARS))
