@@ -73,6 +73,11 @@ def review_periods_of_peaks(periods: tuple[float, ...], axis: TimeAxis) -> None:
             )
 
 
+def warn_of_refit(reason: str) -> None:
+    """For an update that could not keep the models' weights."""
+    warn(FitWarning, f"The new values {reason}, so the models were weighed anew.")
+
+
 def steps_with_loose_bands(rates: Rates, predictor: Array, fit: Posterior, steps: Array) -> Array:
     """Deep in a stretch without events, where the band reaches rates that the row rules out."""
     extreme = (rates.y == 0) | (rates.y == rates.family.highest)

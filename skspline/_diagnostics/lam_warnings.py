@@ -81,9 +81,7 @@ def warn_of_supple_baseline(rule: float | str, asymmetry: float | None) -> None:
         )
 
 
-def warn_of_doubtful_lam(
-    problem: Problem, choice: Choice, criterion: str, rule: float | str
-) -> None:
+def review_choice(problem: Problem, choice: Choice, criterion: str, rule: float | str) -> None:
     """Of a choice for each series, or one for them all. `rule` is the user's word for it."""
     lams, scan = choice.lams, choice.scan
     if scan is None or problem.prior.order == 0:

@@ -143,6 +143,11 @@ def warn_of_flat_likelihood(names: list[str]) -> None:
         )
 
 
+def warn_of_impossible_y() -> None:
+    """For a model that has nothing to estimate, and a likelihood of 0."""
+    warn(FitWarning, "The model can't have produced y. Free a variance that is held at 0.")
+
+
 def warn_of_ridge() -> None:
     warn(
         FitWarning,

@@ -1,6 +1,4 @@
-"""The surfaces and images that their data do not settle, and the fits that are in doubt."""
-
-from math import prod
+"""The surfaces that their data do not settle, and the fits that are probably not as wanted."""
 
 import numpy as np
 
@@ -8,7 +6,6 @@ from .._solver.fitting.penalised_rates import Family, Rates
 from .._solver.two_d.chain import Uncertainty
 from .._solver.two_d.penalty import Penalty, settles_polynomials
 from .._solver.two_d.reml import PooledCells, SurfaceChoice
-from .._solver.two_d.routes import TableSmoother
 from .._typing import Array, Mask
 from .._warnings import FitWarning, warn
 from .rate_warnings import escaping_rows
@@ -110,25 +107,3 @@ def review_variances(weights: Array, uncertainty: Uncertainty) -> None:
             f"Rounding has changed the surface's variances by about {lost:.0e} of their size, as "
             "lam is tiny beside the largest weights. Give a larger lam.",
         )
-
-
-def report_undetermined(smoother: TableSmoother, who: str, alone: bool) -> None:
-    """Say why images keep some NaN: `who` is "y stays" or the like. One `alone` may be refused."""
-    shape, orders = smoother.penalty.shape, smoother.penalty.orders
-    if sum(smoother.penalised) == 1 and min(shape) > 1:
-        order = orders[smoother.penalised.index(True)]
-        warn(
-            FitWarning,
-            f"{who} NaN where missing in lines with fewer than {max(order, 1)} observed points: "
-            "the other axis has lam=0, or is no longer than its order, so nothing ties the lines "
-            "together. Raise that lam or lower that order.",
-        )
-        return
-    needed = prod(min(max(order, 1), n) for order, n in zip(orders, shape))
-    cause = (
-        f"this order needs at least {needed} observed points, spread over rows and columns so "
-        "that they determine the polynomials that it leaves free"
-    )
-    if alone:
-        raise ValueError(f"y has too few points for a surface: {cause}. Lower the order.")
-    warn(FitWarning, f"{who} NaN where missing: {cause}.")

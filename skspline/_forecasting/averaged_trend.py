@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._diagnostics.forecast_warnings import warn_of_refit
 from .._regressors.models import Observations
 from .._regressors.predictive import Predictive
 from .._regressors.trend import Trend, check_covariance_size
@@ -26,7 +27,6 @@ from .._solver.fitting.fixed_effects import Query
 from .._solver.fitting.posterior import Moments, Spread
 from .._time.axis import TimeAxis
 from .._typing import Array, Index
-from .._warnings import FitWarning, warn
 from .candidates import Constants, count_models, degrees_of_freedom, width_terms
 from .ensemble import Ensemble, FilterSetup, draw_systematically, span_of, usable_periods, window
 from .sample import Directions, in_order, stretch
@@ -214,7 +214,7 @@ class AveragedTrend(Trend):
         power = scales.powers[0] if len(scales.powers) == 1 else None
         periods = self.setup.wanted
         trend = AveragedTrend.fit(self.axis, rows, periods, power, self.ensemble.constants)
-        warn(FitWarning, f"The new values {reason}, so the models were weighed anew.")
+        warn_of_refit(reason)
         return trend
 
     # Questions about any times.

@@ -16,7 +16,9 @@ _RECURRING = 0.5  # of the outliers' sum of squares
 MAX_WAVES = 40
 _LONGEST_SHORT = 12  # steps in a period whose peaks are too frequent to pass for outliers
 _LEADING = 10  # harmonics of each period that are kept whatever the data show
-_STRONG = 3.0  # times the periodogram's median; pure noise passes it at 1 frequency in 8
+# A harmonic's power over the median power. That of white noise is exponential, and so exceeds k
+# medians with probability 2**-k.
+_STRONG = 3.0
 _BINS_A_STEP = 8  # into which a fractional period is folded
 _DIGITS = 10  # frequencies that agree to this many decimals are one
 _FASTEST = 0.5  # cycles a step; its sine is zero at every step

@@ -22,6 +22,7 @@ from .._checks import (
 )
 from .._containers.arrays import Request
 from .._containers.batches import Batch, Panel, Timing, list_names
+from .._diagnostics.smoothing_warnings import warn_of_nan
 from .._limits import MAX_DENSE, MAX_ORDER
 from .._solver import dense
 from .._solver.constraints.signs import Signs
@@ -33,7 +34,7 @@ from .._solver.sweeps.fast_paths import fits_tiles, smooth_into
 from .._solver.sweeps.jobs import SCRATCH, SMALLEST_LAM
 from .._threads import map_in_threads
 from .._typing import Array, Index
-from .._warnings import FitWarning, InputWarning, warn
+from .._warnings import InputWarning, warn
 from .constrained import check_shape, constrained_trend
 from .hp_recipe import HPRecipe, boost, count_rounds
 from .knots import OnKnots, put_on_knots
@@ -134,8 +135,7 @@ class Smoothing(NamedTuple):
         by_part = map_in_threads(work, parts, self.threads)
         undetermined = [name for names in by_part for name in names]
         if undetermined:
-            names = list_names(undetermined)
-            warn(FitWarning, f"Series {names} stay NaN where missing: {self._too_few}.")
+            warn_of_nan(f"Series {list_names(undetermined)} stay", self._too_few)
         return [trend] if cycle is None else [trend, cycle]
 
     def _stored_parts(self, batch: Batch, trend: np.ndarray) -> Sequence[Any] | None:

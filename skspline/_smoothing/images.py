@@ -17,7 +17,7 @@ from .._containers.arrays import Request, check_data
 from .._containers.batches import list_names
 from .._containers.images import Images, both, find_dims, read_images, read_labelled_images
 from .._containers.xarrays import is_dataset, is_xarray
-from .._diagnostics.surface_warnings import report_undetermined
+from .._diagnostics.smoothing_warnings import report_undetermined_images
 from .._limits import MAX_ORDER, check_memory
 from .._solver.two_d.penalty import Penalty, condition
 from .._solver.two_d.routes import NotConverged, TableSmoother
@@ -206,5 +206,5 @@ def _smooth_stack(
     if any(have_nan):
         short = [key[0] if len(key) == 1 else key for key, has in zip(keys, have_nan) if has]
         who = "y stays" if short == [()] else f"Images {list_names(short)} stay"
-        report_undetermined(smoother, who, alone=len(keys) == 1 and not in_part)
+        report_undetermined_images(smoother, who, alone=len(keys) == 1 and not in_part)
     return result

@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import check_choice, check_flag, check_lam, check_number, refuse_together
 from .._diagnostics import lam_warnings
-from .._diagnostics.outlier_warnings import warn_of_rejected_signal
+from .._diagnostics.smoothing_warnings import warn_of_rejected_signal
 from .._solver.criteria.table import (
     Choice,
     choose,
@@ -148,7 +148,7 @@ class Selection(NamedTuple):
             return lam_warnings.warn_of_supple_baseline(self.lam, self.asymmetry)
         if factors is not None:
             problem = problem.reweighted(self._weighting.for_choosing(factors))
-        lam_warnings.warn_of_doubtful_lam(problem, choice, self._criterion, self.lam)
+        lam_warnings.review_choice(problem, choice, self._criterion, self.lam)
 
     def resolve(self, problem: Problem) -> tuple[Choice, Array | None]:
         """lam for each series and, if the fit is reweighted, the factors on its weights."""

@@ -9,11 +9,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from .._diagnostics.statespace_warnings import STRUCTURAL_REMEDIES, warn_unless_converged
+from .._diagnostics.statespace_warnings import (
+    STRUCTURAL_REMEDIES,
+    warn_of_impossible_y,
+    warn_unless_converged,
+)
 from .._docstrings import shared_text
 from .._stored.state import public
 from .._typing import Array
-from .._warnings import FitWarning, warn, warns_once
+from .._warnings import warns_once
 from ._components import POLYNOMIAL_SIGNS, Component
 from ._coordinates import Coordinates, Place
 from ._fitted_series import FittedSeries, name_states
@@ -148,10 +152,7 @@ class StructuralModel(StateSpaceModel):
         coordinates = Coordinates(self._components, free, lags, ~np.isnan(series.y))
         if not len(coordinates.given):
             if loglike == -np.inf:
-                warn(
-                    FitWarning,
-                    "The model can't have produced y. Free a variance that is held at 0.",
-                )
+                warn_of_impossible_y()
             return StructuralFit(self, self.params, loglike, True, series)
 
         likelihood = Likelihood(coordinates, without_level(self._components, y).reshape(-1, 1, 1))

@@ -1,9 +1,12 @@
-"""Signs that a robust fit took signal for outliers: true ones are few and scattered."""
+"""What a smooth leaves out: signal that it took for outliers, and values that stay NaN."""
+
+from math import prod
 
 import numpy as np
 
 from .._solver.fitting.likelihood import Problem
 from .._solver.reweighting.robust_weights import REJECTED, row_medians
+from .._solver.two_d.routes import TableSmoother
 from .._typing import Array, Index, Mask
 from .._warnings import FitWarning, warn
 from .lam_warnings import is_widespread, share_of_series
@@ -14,7 +17,7 @@ _LONG_RUN = 8  # scattered outliers, even at _LARGE_SHARE, fill 8 given places 1
 
 
 def warn_of_rejected_signal(problem: Problem, factors: Array) -> None:
-    """`factors` are those that the fit put on the weights."""
+    """True outliers are few and scattered. `factors` are those that the fit put on the weights."""
     seen = ~np.isnan(problem.y)
     if problem.weights is not None:
         seen &= problem.weights > 0
@@ -72,3 +75,30 @@ def _longest_runs(problem: Problem, seen: Mask, rejected: Mask, series: Index) -
     kept, rejected = kept[suspects], rejected[suspects]
     so_far = rejected.cumsum(axis=1)
     return (so_far - np.maximum.accumulate(so_far * kept, axis=1)).max(axis=1)
+
+
+def warn_of_nan(who: str, cause: str) -> None:
+    """For series or images with too few points. `who` is "Series 1, 2 stay" or the like."""
+    warn(FitWarning, f"{who} NaN where missing: {cause}.")
+
+
+def report_undetermined_images(smoother: TableSmoother, who: str, alone: bool) -> None:
+    """Say why images keep some NaN. One `alone` may be refused."""
+    shape, orders = smoother.penalty.shape, smoother.penalty.orders
+    if sum(smoother.penalised) == 1 and min(shape) > 1:
+        order = orders[smoother.penalised.index(True)]
+        warn(
+            FitWarning,
+            f"{who} NaN where missing in lines with fewer than {max(order, 1)} observed points: "
+            "the other axis has lam=0, or is no longer than its order, so nothing ties the lines "
+            "together. Raise that lam or lower that order.",
+        )
+        return
+    needed = prod(min(max(order, 1), n) for order, n in zip(orders, shape))
+    cause = (
+        f"this order needs at least {needed} observed points, spread over rows and columns so "
+        "that they determine the polynomials that it leaves free"
+    )
+    if alone:
+        raise ValueError(f"y has too few points for a surface: {cause}. Lower the order.")
+    warn_of_nan(who, cause)
