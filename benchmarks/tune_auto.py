@@ -23,8 +23,7 @@ from skspline._forecasting.candidates import (
     temper_terms,
     width_terms,
 )
-from skspline._forecasting.ensemble import FilterSetup
-from skspline._forecasting.sample import in_order
+from skspline._forecasting.ensemble import FilterSetup, in_order
 from skspline._regressors.models import Observations
 from skspline._solver.averaging.family import Rows
 from skspline._time.axis import TimeAxis

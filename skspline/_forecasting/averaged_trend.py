@@ -28,8 +28,17 @@ from .._solver.fitting.posterior import Moments, Spread
 from .._time.axis import TimeAxis
 from .._typing import Array, Index
 from .candidates import Constants, count_models, degrees_of_freedom, width_terms
-from .ensemble import Ensemble, FilterSetup, draw_systematically, span_of, usable_periods, window
-from .sample import Directions, in_order, stretch
+from .ensemble import (
+    Directions,
+    Ensemble,
+    FilterSetup,
+    draw_systematically,
+    in_order,
+    span_of,
+    stretch,
+    usable_periods,
+    window,
+)
 from .scales import HeavyTailed, PooledAnswer, Votes
 
 _MODELS_A_SEAT = 8  # candidates for each model that is drawn

@@ -19,8 +19,15 @@ from .._typing import Array
 from .._warnings import InputWarning, warn
 from .averaged_trend import AveragedTrend
 from .candidates import TUNED
-from .ensemble import FEWEST_CYCLES, span_of, usable_periods, window
-from .sample import in_order, stretch, without_jitter
+from .ensemble import (
+    FEWEST_CYCLES,
+    in_order,
+    span_of,
+    stretch,
+    usable_periods,
+    window,
+    without_jitter,
+)
 
 _FEWEST_TIMES = 3
 _LONGEST_PERIOD = 1_000_000

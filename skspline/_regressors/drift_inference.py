@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtr
 
-from .._diagnostics.residual_patterns import Errors
+from .._diagnostics.forecast_warnings import Errors
 from .._solver.criteria.table import choose
 from .._solver.fitting.covariates import Regression
 from .._solver.fitting.posterior import Mixture, Posterior

@@ -12,7 +12,7 @@ from typing import Any, cast
 import numpy as np
 from scipy.interpolate import BSpline
 
-from .._diagnostics.residual_patterns import (
+from .._diagnostics.forecast_warnings import (
     FEWEST_ERRORS,
     SEASON_WINDOW,
     Errors,

@@ -14,8 +14,7 @@ import pandas as pd
 from .._stored.plain import zone_name
 from .._typing import Array, Index, Mask
 from .calendars.clocks import Clock, CycleClock, EvenClock, OpenDayClock
-from .calendars.decimal_years import count_a_year, grid_of_years
-from .calendars.detection import detect_calendar
+from .calendars.detection import count_a_year, detect_calendar, grid_of_years
 from .calendars.frequencies import (
     name_step,
     per_year_of_periods,

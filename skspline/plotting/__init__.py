@@ -3,8 +3,7 @@
 Each display keeps the numbers that it draws in `data`, and after drawing has `ax_` and `figure_`.
 """
 
-from ._components import ComponentsDisplay
-from ._series import CriterionDisplay, ForecastDisplay, TrendDisplay
+from ._series import ComponentsDisplay, CriterionDisplay, ForecastDisplay, TrendDisplay
 from ._surface import SurfaceDisplay
 from ._yield_curves import CurveDisplay, CurveHistoryDisplay, RichCheapDisplay
 

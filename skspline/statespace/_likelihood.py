@@ -15,8 +15,8 @@ from .._solver.kalman.filter_kernel import Belief, System
 from .._solver.kalman.recursions import Filtered, compile_filter, run_filter
 from .._typing import Array, Index
 from ._components import Component, is_variance
-from ._coordinates import Coordinates, Place
 from ._model import join
+from ._parameters import Coordinates, Place
 from ._results import predict_observations
 
 _LONGEST_QUICK = 3000  # times; the rounding errors of Chandrasekhar's recursions grow with them

@@ -21,13 +21,12 @@ from .._time.axis import TimeAxis
 from .._typing import Array
 from .._warnings import warns_once
 from ._components import POLYNOMIAL_SIGNS, check_parameter, is_variance
-from ._coordinates import Place
 from ._estimation import FitResult
 from ._fit_tables import ParameterEstimate, normal_quantile
 from ._fitted_series import FittedSeries, project
 from ._likelihood import system_of, without_level
 from ._maximum import measure_curvature
-from ._parameters import name_places, numbered
+from ._parameters import Place, name_places, numbered
 from ._results import TEXTS
 
 _UNKNOWABLE = 1e-10  # the data explain less than this share of a disturbance's variance

@@ -19,12 +19,13 @@ from .._stored.state import public
 from .._typing import Array
 from .._warnings import warns_once
 from ._components import POLYNOMIAL_SIGNS, Component
-from ._coordinates import Coordinates, Place
 from ._fitted_series import FittedSeries, name_states
 from ._inference import read_rows, row_labels
 from ._likelihood import Likelihood, without_level
 from ._model import StateSpaceModel, join
 from ._parameters import (
+    Coordinates,
+    Place,
     estimated_names,
     free_places,
     held_lags,

@@ -15,7 +15,9 @@ from .._solver.kalman.blocks import from_partial, to_partial
 from .._solver.optimize.batched_bfgs import batched_bfgs
 from .._solver.optimize.optimiser import Optimum, SearchEnd, minimise_from, value_at
 from .._typing import Array, Index, Mask
-from ._coordinates import (
+from ._likelihood import Likelihood
+from ._maximum import Probes, least_gain
+from ._parameters import (
     LARGEST_STARTING_PARTIAL,
     Coordinates,
     PartlyHeldPolynomial,
@@ -23,8 +25,6 @@ from ._coordinates import (
     Polynomial,
     WholePolynomial,
 )
-from ._likelihood import Likelihood
-from ._maximum import Probes, least_gain
 
 _LARGEST_ROOT = 0.98  # of a guessed polynomial's inverse roots, to start clear of the unit circle
 _MINOR_ROOT = 0.1  # of the other variances, in a start where one leads

@@ -10,8 +10,8 @@ from skspline import _limits
 from skspline import statespace as ss
 from skspline._solver.kalman import recursions
 from skspline._solver.optimize.batched_bfgs import batched_bfgs
-from skspline.statespace._coordinates import Coordinates, Place
 from skspline.statespace._likelihood import Likelihood
+from skspline.statespace._parameters import Coordinates, Place
 from skspline.statespace._structural_model import StructuralModel
 
 MODELS = {

@@ -13,7 +13,7 @@ from pandas.tseries import offsets
 
 from ..._checks import name_rows
 from ..._typing import Array, Index, Mask
-from ..calendars.decimal_years import are_decimal_years
+from ..calendars.detection import are_decimal_years
 from ..grids import check_step
 from ..wall_time import (
     DAY,
