@@ -9,8 +9,16 @@ import pandas as pd
 from .._curves import SvenssonCurve
 from .._curves.models.svensson import parameter_names
 from .._curves.pricing_errors import final_curve
+from .._docstrings import shared_text
 from .._stored.state import Stored, public
 from .._warnings import FitWarning, holding_warnings, warn
+
+_TEXT = {
+    "t": """
+    t : float, str or array-like of these
+        Times from each day's settlement: years of 365 days, or tenors such as "3M" and "10Y".
+    """
+}
 
 
 @public("skspline.model_selection")
@@ -76,13 +84,13 @@ class CurveHistory(Stored, Mapping[pd.Timestamp, Any]):
         dates = pd.DatetimeIndex(list(self), name="date")
         return pd.DataFrame(rows, index=dates, columns=pd.Index(t, name="years"))
 
+    @shared_text(_TEXT)
     def zero_rate(self, t: Any, compounding: str | int = "continuous") -> pd.DataFrame:
         """Give each day's zero-coupon rates: the yields of single payments at t.
 
         Parameters
         ----------
-        t : float, str or array-like of these
-            Times from each day's settlement: years of 365 days, or tenors such as "3M" and "10Y".
+        {t}
         compounding : str or int, default="continuous"
             How the rate compounds: "continuous", "simple", "annual", "semiannual", "quarterly",
             "monthly" or a number of times a year.
@@ -95,13 +103,13 @@ class CurveHistory(Stored, Mapping[pd.Timestamp, Any]):
         """
         return self._table("zero_rate", t, compounding=compounding)
 
+    @shared_text(_TEXT)
     def forward_rate(self, t: Any) -> pd.DataFrame:
         """Give each day's instantaneous forward rates at t.
 
         Parameters
         ----------
-        t : float, str or array-like of these
-            Times from each day's settlement: years of 365 days, or tenors such as "3M" and "10Y".
+        {t}
 
         Returns
         -------
@@ -111,13 +119,13 @@ class CurveHistory(Stored, Mapping[pd.Timestamp, Any]):
         """
         return self._table("forward_rate", t)
 
+    @shared_text(_TEXT)
     def par_yield(self, t: Any) -> pd.DataFrame:
         """Give each day's par yields: the coupon rates that price bonds due at t at 100.
 
         Parameters
         ----------
-        t : float, str or array-like of these
-            Times from each day's settlement: years of 365 days, or tenors such as "3M" and "10Y".
+        {t}
 
         Returns
         -------
@@ -127,13 +135,13 @@ class CurveHistory(Stored, Mapping[pd.Timestamp, Any]):
         """
         return self._table("par_yield", t)
 
+    @shared_text(_TEXT)
     def discount(self, t: Any) -> pd.DataFrame:
         """Give each day's discount factors: the values of 1 paid at t.
 
         Parameters
         ----------
-        t : float, str or array-like of these
-            Times from each day's settlement: years of 365 days, or tenors such as "3M" and "10Y".
+        {t}
 
         Returns
         -------

@@ -11,10 +11,11 @@ from .._regressors.base import fitted_trend_of
 from .._regressors.predictive import Predictive
 from .._stored.state import public
 from ..statespace import StructuralFit
-from ._display import DATA_COLOUR, MODEL_COLOUR, Display, new_axes, plottable
+from ._display import DATA_COLOUR, MODEL_COLOUR, Display, documented, new_axes, plottable
 
 
 @public("skspline.plotting")
+@documented
 class TrendDisplay(Display):
     """A series with its trend and band, over the cycle that the trend leaves.
 
@@ -33,10 +34,8 @@ class TrendDisplay(Display):
         The Axes of the series and its trend.
     cycle_ax_ : matplotlib Axes or None
         The Axes of the cycle, if there is one.
-    figure_ : matplotlib Figure
-        The figure that holds `ax_`; save it with `figure_.savefig`.
-    coverage : float
-        The probability of the band, as the legend states it.
+    {figure_}
+    {stated_coverage}
 
     Examples
     --------
@@ -50,6 +49,7 @@ class TrendDisplay(Display):
     """
 
     @classmethod
+    @documented
     def from_estimator(
         cls, estimator: Any, *, coverage: float = 0.95, cycle: bool = True, ax: Any = None
     ) -> Self:
@@ -57,22 +57,16 @@ class TrendDisplay(Display):
 
         Parameters
         ----------
-        estimator : regressor
-            A fitted regressor over time, such as `WhittakerRegressor` or `AutoSplineForecaster`. Of
-            an sktime forecaster, pass its `regressor_`.
-        coverage : float, default=0.95
-            The probability that a band holds the true value at any one time, strictly between 0 and
-            1.
+        {regressor}
+        {coverage}
         cycle : bool, default=True
             Whether to draw the residuals in a panel below.
-        ax : matplotlib Axes or pair of them, optional
-            A pair takes the trend and the cycle. With one Axes, any cycle hangs below it. By
-            default a new figure is made.
+        {trend_ax}
 
         Returns
         -------
         TrendDisplay
-            The display, already drawn, with its numbers in `data` and its figure in `figure_`.
+            {drawn}
         """
         fitted = fitted_trend_of(estimator)
         data = fitted.history()
@@ -86,19 +80,15 @@ class TrendDisplay(Display):
     coverage = 0.95
     cycle_ax_: Any
 
+    @documented
     def plot(self, ax: Any = None) -> Self:
         """Draw the trend and the cycle in `data`.
 
         Parameters
         ----------
-        ax : matplotlib Axes or pair of them, optional
-            A pair takes the trend and the cycle. With one Axes, any cycle hangs below it. By
-            default a new figure is made.
+        {trend_ax}
 
-        Returns
-        -------
-        self
-            The display, with the Axes in `ax_` and their figure in `figure_`.
+        {returns_self}
         """
         if ax is None and "residual" in self.data:
             ax = new_axes(nrows=2, sharex=True, height_ratios=[3, 1])
@@ -129,6 +119,7 @@ class TrendDisplay(Display):
 
 
 @public("skspline.plotting")
+@documented
 class ForecastDisplay(Display):
     """A series and its forecasts, in a fan of prediction intervals.
 
@@ -143,10 +134,8 @@ class ForecastDisplay(Display):
 
     Attributes
     ----------
-    ax_ : matplotlib Axes
-        The Axes that was drawn on.
-    figure_ : matplotlib Figure
-        The figure that holds `ax_`; save it with `figure_.savefig`.
+    {ax_}
+    {figure_}
 
     Examples
     --------
@@ -159,6 +148,7 @@ class ForecastDisplay(Display):
     """
 
     @classmethod
+    @documented
     def from_estimator(
         cls,
         estimator: Any,
@@ -172,22 +162,19 @@ class ForecastDisplay(Display):
 
         Parameters
         ----------
-        estimator : regressor
-            A fitted regressor over time, such as `WhittakerRegressor` or `AutoSplineForecaster`. Of
-            an sktime forecaster, pass its `regressor_`.
+        {regressor}
         h : int, default=12
             How many steps ahead.
         X : array-like of shape (h, k), optional
             The k covariates at those times, which a model with covariates needs.
         coverage : float or sequence of float, default=(0.5, 0.8, 0.95)
             The probability of each prediction interval, strictly between 0 and 1.
-        ax : matplotlib Axes, optional
-            Where to draw; by default on a new figure.
+        {ax}
 
         Returns
         -------
         ForecastDisplay
-            The display, already drawn, with its numbers in `data` and its figure in `figure_`.
+            {drawn}
         """
         fitted = fitted_trend_of(estimator)
         history = fitted.history()
@@ -218,6 +205,7 @@ class ForecastDisplay(Display):
 
 
 @public("skspline.plotting")
+@documented
 class CriterionDisplay(Display):
     """The criterion that chose the penalty lam, against lam, with the chosen value marked.
 
@@ -232,10 +220,8 @@ class CriterionDisplay(Display):
 
     Attributes
     ----------
-    ax_ : matplotlib Axes
-        The Axes that was drawn on.
-    figure_ : matplotlib Figure
-        The figure that holds `ax_`; save it with `figure_.savefig`.
+    {ax_}
+    {figure_}
     lam : float
         The chosen penalty. An infinite one is marked at the right end of the curve.
 
@@ -252,6 +238,7 @@ class CriterionDisplay(Display):
     lam = np.nan
 
     @classmethod
+    @documented
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
         """Draw the `criterion_curve_` of a smoother or regressor that chose its own lam.
 
@@ -260,13 +247,12 @@ class CriterionDisplay(Display):
         estimator : smoother or regressor
             One that was fitted with a criterion, such as `lam="reml"`, and chose a single lam; or a
             pipeline or search that ends in one.
-        ax : matplotlib Axes, optional
-            Where to draw; by default on a new figure.
+        {ax}
 
         Returns
         -------
         CriterionDisplay
-            The display, already drawn, with its numbers in `data` and its figure in `figure_`.
+            {drawn}
         """
         estimator = final_curve(estimator)
         check_is_fitted(estimator)
@@ -288,6 +274,7 @@ class CriterionDisplay(Display):
 
 
 @public("skspline.plotting")
+@documented
 class ComponentsDisplay(Display):
     """The components of a structural model, each in a panel of its own with a band.
 
@@ -306,10 +293,8 @@ class ComponentsDisplay(Display):
         The Axes of each component.
     ax_ : matplotlib Axes
         The first of them, which has the legend.
-    figure_ : matplotlib Figure
-        The figure that holds `ax_`; save it with `figure_.savefig`.
-    coverage : float
-        The probability of the band, as the legend states it.
+    {figure_}
+    {stated_coverage}
 
     Examples
     --------
@@ -322,6 +307,7 @@ class ComponentsDisplay(Display):
     """
 
     @classmethod
+    @documented
     def from_fit(cls, fit: StructuralFit, *, coverage: float = 0.95, ax: Any = None) -> Self:
         """Draw the components of a fitted structural model.
 
@@ -329,16 +315,13 @@ class ComponentsDisplay(Display):
         ----------
         fit : StructuralFit
             What a structural model's `fit` returned, as in `local_level().fit(y)`.
-        coverage : float, default=0.95
-            The probability that a band holds the true value at any one time, strictly between 0 and
-            1.
-        ax : sequence of matplotlib Axes, optional
-            One for each component; by default a new figure is made.
+        {coverage}
+        {component_ax}
 
         Returns
         -------
         ComponentsDisplay
-            The display, already drawn, with its numbers in `data` and its figure in `figure_`.
+            {drawn}
         """
         if not isinstance(fit, StructuralFit):
             raise TypeError(
@@ -361,6 +344,7 @@ class ComponentsDisplay(Display):
         return display.plot(ax)
 
     @classmethod
+    @documented
     def from_estimator(cls, estimator: Any, *, coverage: float = 0.95, ax: Any = None) -> Self:
         """Draw the components of a fitted `StructuralRegressor`.
 
@@ -368,16 +352,13 @@ class ComponentsDisplay(Display):
         ----------
         estimator : StructuralRegressor
             The fitted regressor, whose `result_` is drawn.
-        coverage : float, default=0.95
-            The probability that a band holds the true value at any one time, strictly between 0 and
-            1.
-        ax : sequence of matplotlib Axes, optional
-            One for each component; by default a new figure is made.
+        {coverage}
+        {component_ax}
 
         Returns
         -------
         ComponentsDisplay
-            The display, already drawn, with its numbers in `data` and its figure in `figure_`.
+            {drawn}
         """
         check_is_fitted(estimator)
         return cls.from_fit(getattr(estimator, "result_", estimator), coverage=coverage, ax=ax)
@@ -385,13 +366,13 @@ class ComponentsDisplay(Display):
     coverage = 0.95
     axes_: list[Any]
 
+    @documented
     def plot(self, ax: Any = None) -> Self:
         """Draw the components in `data`.
 
         Parameters
         ----------
-        ax : sequence of matplotlib Axes, optional
-            One for each component; by default a new figure is made.
+        {component_ax}
 
         Returns
         -------

@@ -7,10 +7,11 @@ import pandas as pd
 
 from .._smoothing.surface import WhittakerSurface
 from .._stored.state import public
-from ._display import Display, new_axes, plottable
+from ._display import Display, documented, new_axes, plottable
 
 
 @public("skspline.plotting")
+@documented
 class SurfaceDisplay(Display):
     """A smooth surface over two coordinates, beside a map of its residuals.
 
@@ -31,8 +32,7 @@ class SurfaceDisplay(Display):
         The Axes of the surface.
     residual_ax_ : matplotlib Axes or None
         The Axes of the residuals, if they were drawn.
-    figure_ : matplotlib Figure
-        The figure that holds `ax_`; save it with `figure_.savefig`.
+    {figure_}
     scale : str
         The label of the surface's colour bar: "trend", "log rate" or "logit".
 
@@ -48,6 +48,7 @@ class SurfaceDisplay(Display):
     """
 
     @classmethod
+    @documented
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
         """Draw a fitted surface and its residuals.
 
@@ -55,14 +56,12 @@ class SurfaceDisplay(Display):
         ----------
         estimator : WhittakerSurface
             The fitted surface.
-        ax : matplotlib Axes or pair of them, optional
-            A pair takes the surface and its residuals, and one Axes the surface alone. By default a
-            new figure has both.
+        {surface_ax}
 
         Returns
         -------
         SurfaceDisplay
-            The display, already drawn, with its numbers in `data` and its figure in `figure_`.
+            {drawn}
         """
         if not isinstance(estimator, WhittakerSurface):
             raise TypeError(f"A {type(estimator).__name__} has no surface. Pass WhittakerSurface.")
@@ -73,19 +72,15 @@ class SurfaceDisplay(Display):
     scale = "trend"
     residual_ax_: Any
 
+    @documented
     def plot(self, ax: Any = None) -> Self:
         """Draw the surface and the residuals in `data`.
 
         Parameters
         ----------
-        ax : matplotlib Axes or pair of them, optional
-            A pair takes the surface and its residuals, and one Axes the surface alone. By default a
-            new figure has both.
+        {surface_ax}
 
-        Returns
-        -------
-        self
-            The display, with the Axes in `ax_` and their figure in `figure_`.
+        {returns_self}
         """
         if ax is None:
             ax = new_axes(ncols=2, sharex=True, sharey=True, figsize=(10, 4.4))

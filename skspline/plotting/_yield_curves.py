@@ -11,10 +11,11 @@ from .._checks import check_choice, require
 from .._curves.pricing_errors import final_curve
 from .._stored.state import public
 from ..bonds._conventions import fitted_rules, get_convention
-from ._display import DATA_COLOUR, Display
+from ._display import DATA_COLOUR, Display, documented
 
 
 @public("skspline.plotting")
+@documented
 class CurveDisplay(Display):
     """The zero, forward and par rates of a yield curve, over the market's yields.
 
@@ -29,10 +30,8 @@ class CurveDisplay(Display):
 
     Attributes
     ----------
-    ax_ : matplotlib Axes
-        The Axes that was drawn on.
-    figure_ : matplotlib Figure
-        The figure that holds `ax_`; save it with `figure_.savefig`.
+    {ax_}
+    {figure_}
     bonds : DataFrame or None
         The table of `skspline.metrics.rich_cheap`, whose `ytm` is drawn against its `years`; None
         if no quotes were given.
@@ -50,6 +49,7 @@ class CurveDisplay(Display):
     bonds: pd.DataFrame | None = None
 
     @classmethod
+    @documented
     def from_estimator(
         cls, estimator: Any, X: Any = None, y: Any = None, *, ax: Any = None
     ) -> Self:
@@ -57,21 +57,17 @@ class CurveDisplay(Display):
 
         Parameters
         ----------
-        estimator : curve
-            A fitted yield curve, such as `FNZCurve`, or a pipeline or search that ends in one.
+        {curve}
         X : DataFrame or array-like, optional
             The n bonds or tenors, as the estimator's `fit` takes them. Without X and y, only the
             curves are drawn.
-        y : array-like of shape (n,), optional
-            Their quotes, of the kind that the curve's `quote` names: prices per 100 of face value,
-            or yields as decimals. It may be left out if X holds them.
-        ax : matplotlib Axes, optional
-            Where to draw; by default on a new figure.
+        {y}
+        {ax}
 
         Returns
         -------
         CurveDisplay
-            The display, already drawn, with its numbers in `data` and its figure in `figure_`.
+            {drawn}
         """
         curve = final_curve(estimator)
         check_is_fitted(curve)
@@ -104,6 +100,7 @@ class CurveDisplay(Display):
 
 
 @public("skspline.plotting")
+@documented
 class RichCheapDisplay(Display):
     """Each bond's yield less the model's, in basis points, against its years to maturity.
 
@@ -119,10 +116,8 @@ class RichCheapDisplay(Display):
 
     Attributes
     ----------
-    ax_ : matplotlib Axes
-        The Axes that was drawn on.
-    figure_ : matplotlib Figure
-        The figure that holds `ax_`; save it with `figure_.savefig`.
+    {ax_}
+    {figure_}
 
     Examples
     --------
@@ -136,26 +131,23 @@ class RichCheapDisplay(Display):
     """
 
     @classmethod
+    @documented
     def from_estimator(cls, estimator: Any, X: Any, y: Any = None, *, ax: Any = None) -> Self:
         """Draw how far each bond's yield lies from that of a fitted curve.
 
         Parameters
         ----------
-        estimator : curve
-            A fitted yield curve, such as `FNZCurve`, or a pipeline or search that ends in one.
+        {curve}
         X : DataFrame or array-like
             The n bonds or tenors, as the estimator's `fit` takes them. Without the columns `bid`
             and `ask`, y stands for both.
-        y : array-like of shape (n,), optional
-            Their quotes, of the kind that the curve's `quote` names: prices per 100 of face value,
-            or yields as decimals. It may be left out if X holds them.
-        ax : matplotlib Axes, optional
-            Where to draw; by default on a new figure.
+        {y}
+        {ax}
 
         Returns
         -------
         RichCheapDisplay
-            The display, already drawn, with its numbers in `data` and its figure in `figure_`.
+            {drawn}
         """
         return cls(metrics.rich_cheap(estimator, X, y)).plot(ax)
 
@@ -183,6 +175,7 @@ class RichCheapDisplay(Display):
 
 
 @public("skspline.plotting")
+@documented
 class CurveHistoryDisplay(Display):
     """The rates of a few maturities from day to day.
 
@@ -197,10 +190,8 @@ class CurveHistoryDisplay(Display):
 
     Attributes
     ----------
-    ax_ : matplotlib Axes
-        The Axes that was drawn on.
-    figure_ : matplotlib Figure
-        The figure that holds `ax_`; save it with `figure_.savefig`.
+    {ax_}
+    {figure_}
 
     Examples
     --------
@@ -217,6 +208,7 @@ class CurveHistoryDisplay(Display):
     _legend = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "reverse": True}
 
     @classmethod
+    @documented
     def from_history(
         cls,
         history: Any,
@@ -236,13 +228,12 @@ class CurveHistoryDisplay(Display):
         rate : {"zero_rate", "forward_rate", "par_yield"}, default="zero_rate"
             Which rate to draw. Zero rates are continuously compounded, and forward rates
             instantaneous.
-        ax : matplotlib Axes, optional
-            Where to draw; by default on a new figure.
+        {ax}
 
         Returns
         -------
         CurveHistoryDisplay
-            The display, already drawn, with its numbers in `data` and its figure in `figure_`.
+            {drawn}
         """
         check_choice(rate, "rate", ("zero_rate", "forward_rate", "par_yield"))
         return cls(getattr(history, rate)(maturities).rename_axis(columns=rate)).plot(ax)
