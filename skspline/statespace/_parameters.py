@@ -50,7 +50,7 @@ def _are_stationary(ar: Array) -> Mask:
     return stationary
 
 
-def stationary_completion(ar: Array, held: Mask) -> Array | None:
+def _stationary_completion(ar: Array, held: Mask) -> Array | None:
     """`ar` if it is stationary, else one that is with the same `held` coefficients, if found."""
     if _are_stationary(ar[None]).item():
         return ar
@@ -365,7 +365,7 @@ def with_values(components: tuple[Component, ...], values: Mapping[str, Any]) ->
                 if label in values:
                     coefficients[lag] = check_number(values[label], label, closed="()")
             sign = POLYNOMIAL_SIGNS[at.key]
-            completed = stationary_completion(sign * coefficients, held[at])
+            completed = _stationary_completion(sign * coefficients, held[at])
             if completed is None and at.key.endswith("ar"):
                 raise ValueError(
                     f"No stationary {name} was found with the coefficients that fixed gives. For "

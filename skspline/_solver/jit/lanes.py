@@ -60,7 +60,7 @@ def _vector(lanes: Lanes) -> Any:
 
 
 @register_model(Lanes)
-class LanesModel(models.PrimitiveModel):
+class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         super().__init__(manager, lanes, _vector(lanes))
 
@@ -303,7 +303,7 @@ def replay(typer: Any, tape: Any, slot: Any, jobs: Any) -> Any:
     return lanes(tape, types.intp, jobs), build
 
 
-class Duals(Lanes):
+class _Duals(Lanes):
     """Lanes that carry a derivative beside each value: forward automatic differentiation.
 
     A step that is given registers of these works out its own derivative, by the chain rule and
@@ -323,12 +323,12 @@ class Duals(Lanes):
 
     def _operand(self, context: Any, builder: Any, kind: Any, value: Any) -> tuple[Any, Any]:
         """Values and slopes; those of a constant are None, which saves multiplying by 0."""
-        if isinstance(kind, Duals):
+        if isinstance(kind, _Duals):
             return self.split(builder, value)
         return Lanes(self.width).convert(context, builder, kind, value), None
 
     def convert(self, context: Any, builder: Any, kind: Any, value: Any) -> Any:
-        if isinstance(kind, Duals):
+        if isinstance(kind, _Duals):
             return value
         values, _ = self._operand(context, builder, kind, value)
         return self.join(builder, values, values.type(0.0))
@@ -356,19 +356,19 @@ class Duals(Lanes):
         return self.join(builder, found, found)
 
 
-register_model(Duals)(LanesModel)
+register_model(_Duals)(_LanesModel)
 
 
 @intrinsic(prefer_literal=True)
 def dual_registers(typer: Any, width: Any, rows: Any, columns: Any) -> Any:
     """`registers` that hold duals."""
-    return allocate(Duals, width, rows, columns)
+    return allocate(_Duals, width, rows, columns)
 
 
 @intrinsic
 def dual(typer: Any, values: Any, slopes: Any) -> Any:
     """Duals from two sets of lanes."""
-    duals = Duals(values.width)
+    duals = _Duals(values.width)
     return duals(values, slopes), lambda context, builder, _, args: duals.join(builder, *args)
 
 

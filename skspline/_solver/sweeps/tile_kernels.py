@@ -3,7 +3,7 @@
 They do the arithmetic of `difference_kernels`, in float64, but move whole tiles in and out, so the
 user's array is neither converted nor transposed. Rows of float64 need neither, and gain too little.
 
-A tile is TILE times by many series, and moves between that array and a tape in whole vectors. The
+A tile is _TILE times by many series, and moves between that array and a tape in whole vectors. The
 array is (series, time), of float32 or float64, and contiguous along one axis. Where that is the
 series, each time is one vector already. Where it is time, squares are transposed in registers.
 
@@ -49,7 +49,7 @@ from .difference_kernels import (
 )
 from .information import N_SUMS, observe, solve_state
 
-TILE = 8
+_TILE = 8
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 _LINE = 64  # bytes that the cache fetches at once
@@ -62,9 +62,9 @@ def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
     """Swap the off-diagonal blocks of size 1, then 2, then 4."""
     rows = list(rows)
     for size in (1, 2, 4):
-        upper = [TILE + k - size if k & size else k for k in range(TILE)]
-        lower = [TILE + k if k & size else k + size for k in range(TILE)]
-        for i in (i for i in range(TILE) if not i & size):
+        upper = [_TILE + k - size if k & size else k for k in range(_TILE)]
+        lower = [_TILE + k if k & size else k + size for k in range(_TILE)]
+        for i in (i for i in range(_TILE) if not i & size):
             pair = rows[i], rows[i + size]
             rows[i] = shuffle(builder, *pair, upper)
             rows[i + size] = shuffle(builder, *pair, lower)
@@ -84,32 +84,32 @@ class _Tile:
 
     def _vector_at(self, kind: Any, array: Any, index: list[Any]) -> Any:
         pointer = item_pointer(self.context, self.builder, kind, array, index)
-        vector = ir.VectorType(self.context.get_data_type(kind.dtype), TILE)
+        vector = ir.VectorType(self.context.get_data_type(kind.dtype), _TILE)
         return self.builder.bitcast(pointer, vector.as_pointer())
 
     def in_array(self, lane: int) -> list[Any]:
         """Pointers to the vectors of the square that starts at a lane."""
         add = self.builder.add
-        offsets = [(lane, k) if self.time_first else (lane + k, 0) for k in range(TILE)]
+        offsets = [(lane, k) if self.time_first else (lane + k, 0) for k in range(_TILE)]
         places = [[add(self.series, _INT64(i)), add(self.time, _INT64(t))] for i, t in offsets]
         return [self._vector_at(self.kind, self.array, place) for place in places]
 
     def on_tape(self, lane: int) -> list[Any]:
         start = self.builder.mul(self.slot, _INT64(self.width))
-        offsets = [k * self.stride * self.width + lane for k in range(TILE)]
+        offsets = [k * self.stride * self.width + lane for k in range(_TILE)]
         places = [[self.builder.add(start, _INT64(offset))] for offset in offsets]
         return [self._vector_at(self.tape_kind, self.tape, place) for place in places]
 
     def move(self, to_tape: bool) -> None:
         builder = self.builder
-        for lane in range(0, self.width, TILE):
+        for lane in range(0, self.width, _TILE):
             sources, targets = self.in_array(lane), self.on_tape(lane)
             if not to_tape:
                 sources, targets = targets, sources
             vectors = [builder.load(source, align=1) for source in sources]
             if self.kind.dtype == types.float32:
                 convert = builder.fpext if to_tape else builder.fptrunc
-                wanted = ir.VectorType(ir.DoubleType() if to_tape else ir.FloatType(), TILE)
+                wanted = ir.VectorType(ir.DoubleType() if to_tape else ir.FloatType(), _TILE)
                 vectors = [convert(vector, wanted) for vector in vectors]
             if not self.time_first:
                 vectors = _transpose(builder, vectors)
@@ -180,7 +180,7 @@ def tiling(array: np.ndarray) -> Tiling | None:
     """None if these kernels can't take the array, or if it is rows of float64."""
     n_series, n = array.shape
     is_float = array.dtype in (np.float32, np.float64) and array.flags.aligned
-    if not is_float or n_series < LANES or n < TILE or array.itemsize not in array.strides:
+    if not is_float or n_series < LANES or n < _TILE or array.itemsize not in array.strides:
         return None
     form = Tiling(8 * array.itemsize, time_first=array.strides[1] != array.itemsize)
     return form if form.time_first or form.bits == 32 else None
@@ -196,7 +196,7 @@ def aligned_tape(size: int) -> Array:
 @step
 def _starts_tile(t: Any, n: Any) -> Any:
     """Tiles are counted from the end of n times, so only the first two may overlap."""
-    return t == 0 or (n - t) & (TILE - 1) == 0
+    return t == 0 or (n - t) & (_TILE - 1) == 0
 
 
 @cache
