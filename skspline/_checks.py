@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg.blas import ddot
 from scipy.sparse import issparse
+from scipy.special import ndtri
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import column_or_1d
 
@@ -33,6 +34,11 @@ def check_number(
     if not (above and (value <= high if closed[1] == "]" else value < high)):
         raise ValueError(f"{name} must be in {closed[0]}{low:g}, {high:g}{closed[1]}, not {value}.")
     return float(value)
+
+
+def normal_quantile(coverage: float) -> float:
+    """How many standard deviations either way hold this share of a normal distribution."""
+    return float(ndtri((1 + check_number(coverage, "coverage", 0, 1, "()")) / 2))
 
 
 def check_integer(value: Any, name: str, low: int, high: int) -> int:

@@ -9,7 +9,8 @@ from .._checks import name_rows
 from .._solver.criteria.rate_criteria import RateFit
 from .._solver.criteria.table import Choice, choose
 from .._solver.fitting.covariates import Regression
-from .._solver.fitting.penalised_rates import ONE_SERIES, Rates
+from .._solver.fitting.penalised_rates import Rates
+from .._solver.sweeps.jobs import ONE_SERIES
 from .._typing import Array, Mask
 from .._warnings import FitWarning, warn
 

@@ -12,6 +12,8 @@ from .._solver.criteria.table import choose, scorer
 from .._solver.kalman.blocks import from_partial, to_partial
 from .._solver.optimize.optimiser import Optimum
 from .._solver.optimize.prior_parameters import PriorFamily, fit_prior_parameters
+from .._solver.priors.differences import half_power_lam
+from .._solver.sweeps.jobs import ONE_SERIES
 from .._typing import Array
 from .._warnings import warn
 from .models import Observations, WhittakerModel
@@ -69,8 +71,8 @@ def _partials_about_stiff_trend(white: WhittakerModel, n_lags: int, data: Observ
     """Yule and Walker's, of the residuals. They find a cycle that a supple trend would swallow."""
     regression = white.pose(data)
     period = max(regression.n_knots / _STIFF_CYCLES, 2)
-    lam = regression.stats.mean_weight * (2 * np.sin(np.pi / period)) ** (-2 * white.order)
-    residuals = regression.y - regression.fitted(np.zeros(1, np.intp), lam)
+    lam = regression.stats.mean_weight * half_power_lam(period, white.order)
+    residuals = regression.y - regression.fitted(ONE_SERIES, lam)
     on_grid = np.zeros(regression.n_knots + n_lags)
     on_grid[regression.at_rows(np.arange(regression.n_knots))] = residuals[0]
     products = np.array(

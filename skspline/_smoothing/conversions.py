@@ -11,7 +11,7 @@ from .._docstrings import shared_text
 from .._limits import MAX_ORDER, MAX_STEPS
 from .._solver.criteria import table
 from .._solver.fitting.likelihood import Problem
-from .._solver.priors.differences import Differences
+from .._solver.priors.differences import Differences, half_power_lam
 from .._stored.state import public
 from .._time.calendars.frequencies import per_year_of
 from .options import TEXTS
@@ -120,7 +120,7 @@ def period_to_lam(period: float, order: int = 2) -> float:
     """
     period = check_number(period, "period", 2)
     order = check_integer(order, "order", 1, MAX_ORDER)
-    return np.inf if period == np.inf else float((2 * np.sin(np.pi / period)) ** (-2 * order))
+    return np.inf if period == np.inf else half_power_lam(period, order)
 
 
 @public("skspline")

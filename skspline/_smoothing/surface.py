@@ -4,7 +4,6 @@ from typing import Any, Literal, Self, overload
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -14,9 +13,9 @@ from .._checks import (
     check_choice,
     check_integer,
     check_lam,
-    check_number,
     check_rates,
     check_target,
+    normal_quantile,
     review_exposure,
 )
 from .._containers.frames import check_features, check_table, column, column_names
@@ -282,7 +281,7 @@ class WhittakerSurface(Stored, Regressor):
         ndarray of shape (n, 2)
             The lower and upper limits, in the unit of y.
         """
-        quantile = ndtri((1 + check_number(coverage, "coverage", 0, 1, "()")) / 2)
+        quantile = normal_quantile(coverage)
         trend, std = self._predictive(X)
         return self._surface.to_rates(trend[:, None] + np.outer(std, [-quantile, quantile]))
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .._checks import to_float
+from .._checks import normal_quantile, to_float
 from .._containers.grid_rows import as_series_table
 from .._diagnostics.statespace_warnings import (
     OWN_MODEL_REMEDIES,
@@ -25,7 +25,6 @@ from ._fit_tables import (
     ParameterEstimate,
     diagnose,
     estimates_table,
-    normal_quantile,
     one_step_forecasts,
     standardized_errors,
 )

@@ -8,9 +8,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, expit, fdtr, fdtrc, logit, ndtr, ndtri
+from scipy.special import chdtrc, expit, fdtr, fdtrc, logit, ndtr
 
-from .._checks import check_integer, check_number
+from .._checks import check_integer
 from .._diagnostics.statespace_warnings import SHORTEST_PERIOD
 from .._typing import Array, Index
 from ._model import StateSpaceModel
@@ -28,11 +28,6 @@ class ParameterEstimate(NamedTuple):
     kind: Literal["free", "untested", "variance", "damping", "period"] = "free"
     lowest: float = -np.inf
     highest: float = np.inf
-
-
-def normal_quantile(coverage: float) -> float:
-    """How many standard deviations either way hold this share of a normal distribution."""
-    return float(ndtri((1 + check_number(coverage, "coverage", 0, 1, "()")) / 2))
 
 
 def _limits(estimate: ParameterEstimate, quantile: float) -> tuple[float, float]:

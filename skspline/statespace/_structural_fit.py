@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, overload
 import numpy as np
 import pandas as pd
 
-from .._checks import check_integer
+from .._checks import check_integer, normal_quantile
 from .._containers.frames import check_table, column_names, read_covariates
 from .._containers.regressor_input import as_column, from_xarray, rows_at
 from .._diagnostics.statespace_warnings import ON_BOUND, warn_of_flat_likelihood
@@ -22,7 +22,7 @@ from .._typing import Array
 from .._warnings import warns_once
 from ._components import POLYNOMIAL_SIGNS, check_parameter, is_variance
 from ._estimation import FitResult
-from ._fit_tables import ParameterEstimate, normal_quantile
+from ._fit_tables import ParameterEstimate
 from ._fitted_series import FittedSeries, project
 from ._likelihood import system_of, without_level
 from ._maximum import measure_curvature

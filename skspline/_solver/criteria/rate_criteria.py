@@ -10,13 +10,13 @@ from scipy.optimize import brentq, minimize_scalar
 from ..._typing import Array
 from ..fitting.covariates import Regression
 from ..fitting.penalised_rates import (
-    ONE_SERIES,
     Iterate,
     Rates,
     maximise_likelihood,
     sweep_solve,
     with_values,
 )
+from ..sweeps.jobs import ONE_SERIES
 from .table import Choice
 
 RATE_CRITERIA = ("reml", "aic", "bic")

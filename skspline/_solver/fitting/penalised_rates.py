@@ -15,7 +15,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import expit, gammaln, log_expit, logit, xlogy
 
-from ..._typing import Array, Index
+from ..._typing import Array
+from ..sweeps.jobs import ONE_SERIES
 from .covariates import Regression
 
 _MAX_STEPS = 200  # a predictor far above its optimum falls by only about 1 a step
@@ -25,8 +26,6 @@ _STALLED = 1e-6  # below this, a relative step that no longer shrinks is roundin
 _ROUNDING = 1e-14  # of a sum, relative to the size of its terms
 _FARTHEST = 1e8  # that a working value may lie from the predictor, and keep half its digits
 _LIGHTEST = 1e-40  # working weight, relative to the heaviest; at 0 the row would be a hole
-
-ONE_SERIES: Index = np.zeros(1, np.intp)
 
 
 class Family(Protocol):

@@ -15,7 +15,7 @@ from ..._typing import Array, Index
 from ..kalman.filter_kernel import System
 from ..sweeps.criterion_kernels import Misfit
 from ..sweeps.information import TINY
-from ..sweeps.jobs import FILTERED, NOTHING, PREDICTED, Forward, Jobs, chunks
+from ..sweeps.jobs import FILTERED, NOTHING, ONE_SERIES, PREDICTED, Forward, Jobs, chunks
 
 Lam = TypeVar("Lam", float, Array)
 
@@ -56,7 +56,7 @@ def are_whole_steps(gaps: Array) -> bool:
 
 def zeros_job(weights: Array, lam: float) -> Jobs:
     """A job for variances, which don't depend on the values observed."""
-    return Jobs(np.zeros((1, len(weights))), weights[None], np.zeros(1, np.intp), np.array([lam]))
+    return Jobs(np.zeros((1, len(weights))), weights[None], ONE_SERIES, np.array([lam]))
 
 
 class Prior(ABC):

@@ -331,6 +331,11 @@ class SplinedDifferences(Differences):
         return Probe(prior, old, starts, stencils, derivative)
 
 
+def half_power_lam(period: float, order: int) -> float:
+    """The lam that puts half of a cycle of this many steps into the trend, at unit weights."""
+    return float((2 * np.sin(np.pi / period)) ** (-2 * order))
+
+
 def drift_curve(knots: Array, order: int, times: Array, derivative: int = 0) -> Array:
     """A polynomial whose differences of this order are 1, centred on the knots to stay small.
 

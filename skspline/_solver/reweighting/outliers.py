@@ -22,6 +22,7 @@ from ..fitting.covariates import Regression
 from ..fitting.likelihood import Problem
 from ..jit.compilation import step
 from ..jit.lanes import WIDTH, if_greater
+from ..priors.differences import half_power_lam
 from .noise_pattern import (
     forgive_gradual_runs,
     gross_runs,
@@ -301,7 +302,7 @@ class Robust(Weighting):
 
 
 def _stiff_lams(problem: Problem) -> Array:
-    per_weight = (2 * np.sin(np.pi / _STIFF_PERIOD)) ** (-2 * problem.prior.order)
+    per_weight = half_power_lam(_STIFF_PERIOD, problem.prior.order)
     return per_weight * np.maximum(problem.stats.mean_weight, 1e-100)
 
 

@@ -23,7 +23,7 @@ from .difference_kernels import (
     smoothing_kernel,
     tape_slots,
 )
-from .jobs import UNIT_WEIGHTS, Jobs
+from .jobs import ONE_SERIES, UNIT_WEIGHTS, Jobs
 from .tile_kernels import LANES, aligned_tape, constant_gain_tiles, general_tiles, tiling
 
 _FORGOTTEN = 38.0  # e-foldings after which an influence is lost in rounding
@@ -47,8 +47,6 @@ _GOOD_HOP = 12  # in margins; longer windows save little, and fall out of the pr
 _GOOD_HOP_STEPS = 4000  # at least, to outweigh the cost of a call
 _SEAMS_IN_MARGIN = 5  # neighbours are compared over a fifth of a margin on each side of a seam
 _SEAM_TOLERANCE = 1e-13  # relative: rounding alone stays below it
-
-_FIRST_SERIES = np.zeros(1, np.intp)
 
 # Smooths the rows of y, with their weights, into the third array.
 _Sweep = Callable[[Array, Array | None, Array], None]
@@ -91,7 +89,7 @@ def smooth_short(y: Array, lam: float, d: int) -> Array | None:
         return None
     out = np.empty((1, 1, n))
     run = smoothing_kernel(d, 1, GRID, False)
-    run(y, UNIT_WEIGHTS, _FIRST_SERIES, np.array([lam]), NO_TIMES, np.empty(n * d), out)
+    run(y, UNIT_WEIGHTS, ONE_SERIES, np.array([lam]), NO_TIMES, np.empty(n * d), out)
     return out[0, 0]
 
 

@@ -24,6 +24,7 @@ INFINITE_LAM = 1e100  # far above any weight, and its square is still a number
 SCRATCH = 2**19  # values to have in hand at once, where work can be split
 _LONG = 2**17  # the length of series past which spare lanes waste too much scratch
 
+ONE_SERIES: Index = np.zeros(1, np.intp)  # the `series` of a single job on the first row
 UNIT_WEIGHTS = np.empty((0, 0))  # how a kernel is told that all weights are 1
 JOB_TYPES = (reads(2), reads(2), reads(1, dtype=numba.intp), reads(1))
 
