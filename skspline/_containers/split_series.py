@@ -8,8 +8,7 @@ import pandas as pd
 
 from .._checks import check_values, name_rows, to_float
 from .._time.axis import Located, TimeAxis
-from .._time.parsing.respelling import as_parts, as_text
-from .._time.parsing.times import Reading, Spelling, read_times
+from .._time.parsing.times import Reading, Spelling, as_parts, as_text, read_times
 from .._typing import Array, Index, Mask
 from .._warnings import InputWarning, holding_warnings, warn
 from .long_frames import LongFrame

@@ -31,7 +31,7 @@ from .._time.parsing.dates import to_days
 from .._typing import Array
 from .._warnings import holding_warnings
 from ._history import CurveHistory, warn_of_days
-from ._jobs import describe, run_with_bar
+from ._progress import describe, run_with_bar
 from ._yield_tables import split_yield_table
 
 # For the docstrings of the functions that fit many days.

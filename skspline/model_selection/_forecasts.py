@@ -24,7 +24,7 @@ from .._stored.state import public, public_path
 from .._time.axis import Located, TimeAxis
 from .._typing import Array
 from .._warnings import holding_warnings, warn, warns_once
-from ._jobs import describe, run_with_bar
+from ._progress import describe, run_with_bar
 
 _TRIAL_LENGTHS = (30, 37)
 
