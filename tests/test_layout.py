@@ -2,6 +2,7 @@
 
 import ast
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -133,3 +134,20 @@ def test_private_members_are_used_only_where_they_are_defined(part):
         private = {node.attr for node in attributes if node.attr[0] == "_" != node.attr[-1]}
         reaching += [(path.name, name) for name in private - allowed]
     assert reaching == []
+
+
+def test_a_class_name_means_one_thing():
+    nodes = [node for path in FILES if module_of(path)[0] != "sktime" for node in tree(path).body]
+    counts = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    # A mean with its spread, in the solver and in public; and the same interface of two compilers.
+    assert {name for name, count in counts.items() if count > 1} == {"Moments", "Slot"}
+
+
+def test_fit_warnings_come_from_the_diagnostics():
+    warning = {
+        module_of(path)[0]
+        for path in FILES
+        for node in ast.walk(tree(path))
+        if isinstance(node, ast.Call) and ast.unparse(node).startswith("warn(FitWarning")
+    }
+    assert warning == {"_diagnostics"}
