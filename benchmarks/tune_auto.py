@@ -25,7 +25,7 @@ from skspline._forecasting.candidates import (
 )
 from skspline._forecasting.ensemble import FilterSetup, in_order
 from skspline._regressors.models import Observations
-from skspline._solver.averaging.family import Rows
+from skspline._solver.averaging.family import FilterRows
 from skspline._time.axis import TimeAxis
 
 RESULTS = Path(__file__).with_name("auto_constants.json")
@@ -75,7 +75,7 @@ def read_series(series):
     found = setup.fit_candidates(data)
     family = found.candidates.family
     gaps = np.ones(series.h)
-    ahead = Rows(gaps, setup.loadings(n + np.arange(float(series.h))), np.inf * gaps, gaps)
+    ahead = FilterRows(gaps, setup.loadings(n + np.arange(float(series.h))), np.inf * gaps, gaps)
     means, spreads = found.states.forecast(family, ahead)
     logs = [scales.for_pooling(means[:, i], power) for i, power in enumerate(scales.powers)]
     choices = found.loglike.size

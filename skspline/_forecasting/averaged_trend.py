@@ -22,7 +22,7 @@ from .._solver.averaging.ensemble_filter import (
     groups,
     smooth,
 )
-from .._solver.averaging.family import LEVEL, SWING, ModelFamily, Rows
+from .._solver.averaging.family import LEVEL, SWING, FilterRows, ModelFamily
 from .._solver.fitting.fixed_effects import Query
 from .._solver.fitting.posterior import Moments, Spread
 from .._time.axis import TimeAxis
@@ -89,7 +89,7 @@ class _Representatives(NamedTuple):
         steps = np.append(data.steps, questions.steps)
         order = np.argsort(steps, kind="stable")
         steps = steps[order]
-        rows = Rows(
+        rows = FilterRows(
             np.diff(steps, prepend=steps[0]),
             np.vstack([observed.loadings, questions.loadings])[order],
             np.append(observed.noise, np.full(m, np.inf))[order],
@@ -242,7 +242,7 @@ class AveragedTrend(Trend):
         ensemble = self.ensemble
         gaps = np.diff(questions.steps, prepend=self.last_observed)
         loadings = self._with_covariates(questions.loadings, questions.covariates)
-        rows = Rows(gaps, loadings, np.full(len(gaps), np.inf), gaps)
+        rows = FilterRows(gaps, loadings, np.full(len(gaps), np.inf), gaps)
         means, variances = self.states.forecast(ensemble.family, rows)
         variances += questions.noise * ensemble.family.noise[:, None]
         within = (ensemble.weights * ensemble.variances).T @ variances

@@ -11,7 +11,14 @@ import numpy as np
 from scipy.stats import qmc
 
 from .._solver.averaging.ensemble_filter import SharedGains, States, StudentFit
-from .._solver.averaging.family import DRIFT, N_MOVING, SLOPE, ModelFamily, Rows, signal_loadings
+from .._solver.averaging.family import (
+    DRIFT,
+    N_MOVING,
+    SLOPE,
+    FilterRows,
+    ModelFamily,
+    signal_loadings,
+)
 from .._typing import Array
 from .waves import Waves
 
@@ -151,7 +158,7 @@ def shared_gains(waves: Waves, count: int, n_rows: int) -> SharedGains | None:
 def _shared_gains(waves: Waves, count: int, length: int) -> SharedGains:
     ones = np.ones(length)
     loadings = signal_loadings(waves.at(np.arange(float(length))))
-    return SharedGains(candidates(waves, count).family, Rows(ones, loadings, ones, ones))
+    return SharedGains(candidates(waves, count).family, FilterRows(ones, loadings, ones, ones))
 
 
 _TYPICAL_LENGTH = 50

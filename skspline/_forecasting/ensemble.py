@@ -24,7 +24,7 @@ from .._solver.averaging.ensemble_filter import (
     groups,
     student_fit,
 )
-from .._solver.averaging.family import ModelFamily, Rows, signal_loadings
+from .._solver.averaging.family import FilterRows, ModelFamily, signal_loadings
 from .._time.axis import TimeAxis
 from .._time.calendars.clocks import EvenClock
 from .._time.wall_time import SECOND
@@ -161,7 +161,7 @@ class CandidateFits(NamedTuple):
         cls,
         waves: Waves,
         scales: Scales,
-        rows: Rows,
+        rows: FilterRows,
         y: Array,
         covariates: Array,
         has_peaks: bool,
@@ -193,7 +193,7 @@ class CandidateFits(NamedTuple):
             is_intermittent(y),
         )
 
-    def best_errors(self, rows: Rows, versions: Array, covariates: Array) -> Array:
+    def best_errors(self, rows: FilterRows, versions: Array, covariates: Array) -> Array:
         """The likeliest model's standardised innovations."""
         model, power = np.unravel_index(self.loglike.argmax(), self.loglike.shape)
         gains = gains_after_first(self.candidates.family.take(np.array([model])), rows)
@@ -227,7 +227,9 @@ class CandidateFits(NamedTuple):
         return softmax(temper * self.loglike + log_prior + self.state_terms @ constants.state)
 
 
-def _gains(waves: Waves, family: ModelFamily, rows: Rows, n_covariates: int) -> Iterator[Gains]:
+def _gains(
+    waves: Waves, family: ModelFamily, rows: FilterRows, n_covariates: int
+) -> Iterator[Gains]:
     """For one group of models after another."""
     n = len(rows.gaps)
     parts = list(groups(family.size, n, family.n_states, n_covariates))
@@ -308,11 +310,11 @@ class FilterSetup(NamedTuple):
     def noise(self, weights: Array) -> Array:
         return np.clip(self.typical_weight / weights, *_NOISE_RANGE)
 
-    def rows(self, data: Observations, after: float | None = None) -> Rows:
+    def rows(self, data: Observations, after: float | None = None) -> FilterRows:
         """The first gap counts from the step `after`."""
         assert data.weights is not None
         gaps = np.diff(data.steps, prepend=data.steps[0] if after is None else after)
-        return Rows(gaps, self.loadings(data.steps), self.noise(data.weights), gaps)
+        return FilterRows(gaps, self.loadings(data.steps), self.noise(data.weights), gaps)
 
     def fit_candidates(self, data: Observations) -> CandidateFits:
         data = self.filtered(data)

@@ -22,7 +22,7 @@ from skspline._solver.averaging.ensemble_filter import (
     smooth,
     student_fit,
 )
-from skspline._solver.averaging.family import Rows, signal_loadings
+from skspline._solver.averaging.family import FilterRows, signal_loadings
 from skspline.datasets import load_mexico_gdp
 from skspline.plotting import ForecastDisplay, TrendDisplay
 
@@ -90,7 +90,7 @@ def problem(rng, n_covariates, asked):
     noise = rng.uniform(0.5, 2, 24)
     noise[asked] = np.inf
     gaps = np.diff(times, prepend=0)
-    rows = Rows(gaps, signal_loadings(WAVES.at(times)), noise, gaps)
+    rows = FilterRows(gaps, signal_loadings(WAVES.at(times)), noise, gaps)
     y = np.where(np.isfinite(noise), rng.normal(size=24).cumsum(), 0)
     return times, rows, y, rng.normal(size=(n_covariates, 24))
 
@@ -142,7 +142,7 @@ def test_smoother_matches_the_dense_twin(rng, n_covariates):
 @pytest.mark.parametrize("n", [3, 17, 18, 40, 64])
 def test_shared_gains_are_the_same_to_the_last_bit(n):
     ones = np.ones(64)
-    rows = Rows(ones, signal_loadings(WAVES.at(np.arange(64.0))), ones, ones)
+    rows = FilterRows(ones, signal_loadings(WAVES.at(np.arange(64.0))), ones, ones)
     shared = SharedGains(FAMILY, rows).up_to(n)
     own = gains_after_first(FAMILY, rows.take(slice(n)))
     assert_array_equal(shared.covariance, own.covariance)

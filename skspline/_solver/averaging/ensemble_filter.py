@@ -13,7 +13,7 @@ from scipy.special import betaln
 
 from ..._typing import Array, Index
 from ..jit.lanes import WIDTH
-from .family import LEVEL, N_MOVING, ModelFamily, Rows
+from .family import LEVEL, N_MOVING, FilterRows, ModelFamily
 from .lane_kernels import measure_errors, run_covariances, run_means, smooth_means, smooth_spreads
 
 _NUMBERS_AT_ONCE = 2**22  # on the tapes of the models that are filtered together
@@ -32,13 +32,15 @@ class Gains(NamedTuple):
 
     moves: Array
     kinds: Index  # which of the moves leads into each row
-    rows: Rows
+    rows: FilterRows
     tapes: Array
     variances: Array  # (model, row): of the innovations, or of the answers to questions
     covariance: Array  # of the last state; empty if it was not asked for
 
     @classmethod
-    def of(cls, family: ModelFamily, rows: Rows, start: Array, with_last: bool = True) -> "Gains":
+    def of(
+        cls, family: ModelFamily, rows: FilterRows, start: Array, with_last: bool = True
+    ) -> "Gains":
         """From the covariance at the `start`, which is that of the row before the first."""
         n, n_states = rows.loadings.shape
         gaps, kinds = np.unique(rows.gaps, return_inverse=True)
@@ -71,7 +73,7 @@ def groups(n_models: int, n_rows: int, n_states: int, n_covariates: int = 0) -> 
     return (slice(first, first + size) for first in range(0, n_models, size))
 
 
-def gains_after_first(family: ModelFamily, rows: Rows) -> Gains:
+def gains_after_first(family: ModelFamily, rows: FilterRows) -> Gains:
     """For all rows but the first, which settles the diffuse level."""
     start = family.first_covariance(rows.loadings[0], rows.noise[0])
     return Gains.of(family, rows.take(slice(1, None)), start)
@@ -83,7 +85,7 @@ class SharedGains:
     They equal those of `gains_after_first` to the last bit, as the same operations make them.
     """
 
-    def __init__(self, family: ModelFamily, rows: Rows) -> None:
+    def __init__(self, family: ModelFamily, rows: FilterRows) -> None:
         self._family = family
         self._checkpoints = [family.first_covariance(rows.loadings[0], rows.noise[0])]
         rows = rows.take(slice(1, None))
@@ -140,12 +142,12 @@ class States(NamedTuple):
         """Those of several groups of models."""
         return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts)))
 
-    def updated(self, family: ModelFamily, rows: Rows, y: Array) -> "States":
+    def updated(self, family: ModelFamily, rows: FilterRows, y: Array) -> "States":
         gains = Gains.of(family, rows, self.covariance)
         _, means = gains.filter(y, self.means)
         return States(means, gains.covariance)
 
-    def forecast(self, family: ModelFamily, rows: Rows) -> tuple[Array, Array]:
+    def forecast(self, family: ModelFamily, rows: FilterRows) -> tuple[Array, Array]:
         """Means (model, version, row) and variances (model, row) of the answers to questions."""
         nothing = np.zeros((1, len(rows.gaps)))
         means = []
@@ -238,7 +240,7 @@ class SmoothedModels(NamedTuple):
 
 def smooth(
     family: ModelFamily,
-    rows: Rows,
+    rows: FilterRows,
     y: Array,
     covariates: Array,
     spread: bool = False,

@@ -79,7 +79,7 @@ class ModelFamily(NamedTuple):
         return covariance
 
 
-class Rows(NamedTuple):
+class FilterRows(NamedTuple):
     """Observations, and questions about the state, in the order of time."""
 
     gaps: Array  # since the row before
@@ -87,8 +87,8 @@ class Rows(NamedTuple):
     noise: Array  # one over the weight; infinite for a question
     ageing: Array  # the part of the gap in which the waves change
 
-    def take(self, rows: slice) -> "Rows":
-        return Rows(*(values[rows] for values in self))
+    def take(self, rows: slice) -> "FilterRows":
+        return FilterRows(*(values[rows] for values in self))
 
 
 def signal_loadings(coefficients: Array) -> Array:
