@@ -67,6 +67,8 @@ def assert_same(found, expected, where="answers", rtol=1e-8, atol=1e-11):
         else:
             for position, pair in enumerate(zip(found, expected)):
                 assert_same(*pair, f"{where}[{position}]", rtol, atol)
+    elif where.endswith("time_column") and found == "auto":
+        assert expected in (0, "auto"), where  # 0.2.0's default of 0 meant what "auto" means
     elif isinstance(expected, float):
         assert_allclose(found, expected, rtol, atol, err_msg=where)
     else:

@@ -19,7 +19,8 @@ RELEASED = [
     for path, arguments in json.loads(file.read_text()).items()
 ]
 # "auto" follows a quote file's own columns or the kind of quote, and is otherwise the old default.
-NOW_AUTO = {"convention", "quote", "weighting"}
+# For `time_column` it does what the default of 0 did.
+NOW_AUTO = {"convention", "quote", "weighting", "time_column"}
 
 
 def test_this_version_is_recorded():

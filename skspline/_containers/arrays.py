@@ -10,32 +10,29 @@ import pandas as pd
 
 from .._checks import (
     Extremes,
-    check_choice,
     check_values,
     find_extremes,
     refuse_bad_weights,
+    refuse_together,
     to_real,
 )
 from .._time.axis import TimeAxis
 from .._time.calendars.frequencies import per_year_of
-from .._time.parsing.times import TIME_INDEXES, Reading, read_times
+from .._time.parsing.times import Reading, read_times
 from .._warnings import InputWarning, warn
+from .axes import find_axis, find_table_axis
 from .batches import Batch, Cube, LongPanel, Panel, Timing
+from .fields import UNTOLD, Labels, Told, are_numbers, counts_from_zero
 from .frames import as_pandas, like_source
 from .indexes import (
-    Labels,
-    counts_from_zero,
     match_labels,
-    read_index,
     regular_timing,
     unless_years_repeat,
+    warn_if_row_labels,
     warn_of_ignored,
 )
-from .tables import KeyColumns
+from .tables import Keys, find_keys
 
-_SHORTEST_SIGNAL = 6
-_SHORTEST_SPECTRUM = 100  # columns: a frame this wide probably holds a signal in each row
-_TALL = 5  # rows for each column
 _NO_LABELS = Labels()
 _EQUAL_STEPS = Timing()
 _FLOAT = np.dtype(np.float64)
@@ -53,6 +50,13 @@ class Request(NamedTuple):
     kept: TimeAxis | None = None  # that of an earlier fit
     extremes: Extremes = find_extremes
     needs_axis: bool = False  # in the timing, to keep it
+    needs_frequency: bool = False  # for the HP filter's lam
+    told: Told = UNTOLD
+
+
+def with_data(request: Request, positions: Any, weights: Any = None) -> Request:
+    refuse_together("positions", time=positions is not None and request.told.time is not None)
+    return request._replace(positions=positions, weights=weights)
 
 
 class Source(NamedTuple):
@@ -61,18 +65,23 @@ class Source(NamedTuple):
     is_single_precision: bool
     to_array: Callable[[np.ndarray], np.ndarray]  # from the layout of `batch.data` to the source's
     wrap: Callable[[np.ndarray], Any]  # from that array to the source's container
-    left_out: tuple[Any, ...] = ()  # a frame's columns that are not smoothed
+    keys: Keys | None = None  # of a series or frame
 
     @property
     def dtype(self) -> type:
         """Of the results."""
         return np.float32 if self.is_single_precision else np.float64
 
+    @property
+    def left_out(self) -> tuple[Any, ...]:
+        """A frame's columns that are not smoothed."""
+        return () if self.keys is None else tuple(self.keys.left_alone)
+
 
 def read_bare_series(source: Any, request: Request) -> Panel | None:
     """One series of float64 at equal steps, if that is plain to see."""
     has_layout = not (request.positions is request.step is request.weights is None)
-    if has_layout or request.axis != "auto":
+    if has_layout or request.axis != "auto" or request.told is not UNTOLD:
         return None
     timing: Timing | None
     if type(source) is pd.Series:
@@ -91,9 +100,14 @@ def read_source(source: Any, request: Request) -> Source:
     table = as_pandas(source)
     if table is not None:
         return _read_table(source, table, request)
+    if any(each is not None and each is not False for each in request.told):
+        raise TypeError(
+            f"id, time and value name the columns of a frame, and {request.name} is a "
+            f"{type(source).__name__}. For an array, use axis and positions."
+        )
     data = to_real(source, request.name)
     has_nan = check_data(data, request)
-    axis = _find_axis(data.shape, request)
+    axis = find_axis(data.shape, request.axis, request.name, request.by_calendar)
     weights = request.weights
     cube = Cube(data, axis, has_nan, None if weights is None else spread(weights, data.shape, axis))
     if request.positions is not None or request.step is not None:
@@ -106,27 +120,6 @@ def check_data(data: np.ndarray, request: Request) -> bool:
     if data.ndim == 0:
         raise ValueError(f"{request.name} must have 1 or more dimensions, not 0. Pass a series.")
     return check_values(data, request.name, fitted=True, extremes=request.extremes)
-
-
-def _find_axis(shape: tuple[int, ...], request: Request) -> int:
-    """For data whose labels don't say."""
-    name, ndim = request.name, len(shape)
-    if request.axis != "auto":
-        options = ("auto", *range(ndim), *range(-ndim, 0))
-        return int(check_choice(request.axis, f"axis (for {ndim}-D {name})", options)) % ndim
-    if ndim > 2:
-        raise ValueError(
-            f"{name} has {ndim} dimensions, so axis='auto' is ambiguous. Pass the axis of time."
-        )
-    if ndim == 1 or shape[1] == 1 or request.by_calendar:
-        return 0
-    if shape[1] < _SHORTEST_SIGNAL:
-        warn(
-            InputWarning,
-            f"axis='auto' smooths each row, but the rows of {name} have only {shape[1]} "
-            "points. Pass axis=0 to smooth the columns, or axis=1 if you mean the rows.",
-        )
-    return 1
 
 
 def spread(weights: Any, shape: tuple[int, ...], axis: int) -> np.ndarray:
@@ -152,7 +145,7 @@ def _times(labels: Labels, n_times: int, request: Request) -> Reading | None:
                 f"positions has {len(reading.times)} values but each series has {n_times}."
             )
         return reading
-    if labels.reading is not None and (labels.are_dated or isinstance(request.step, Real)):
+    if labels.reading is not None and (labels.are_times or isinstance(request.step, Real)):
         return labels.reading
     return None
 
@@ -175,6 +168,8 @@ def _equal_steps(labels: Labels, request: Request) -> Timing:
 
 
 def find_timing(cube: Cube, labels: Labels, request: Request, what: str = "The index") -> Timing:
+    if request.positions is None:
+        labels.warn_of_guesses()
     if request.positions is None and request.step is None:
         labels = unless_years_repeat(labels, what)
     reading = _times(labels, cube.n_times, request)
@@ -191,25 +186,19 @@ def find_timing(cube: Cube, labels: Labels, request: Request, what: str = "The i
 
 
 def _read_table(source: Any, table: pd.Series | pd.DataFrame, request: Request) -> Source:
-    keys = KeyColumns.find(table) if table.ndim == 2 else None
+    keys = find_keys(table, request.told)
     weights = as_pandas(request.weights)
-    if keys is not None:
-        if request.axis not in ("auto", keys.axis, keys.axis - 2):
-            raise ValueError(
-                f"{request.name} has times in its {'column names' if keys.axis else 'rows'}, and "
-                f"the columns {keys.names} are no values. Leave out axis, or drop those columns."
-            )
-        request = request._replace(axis=keys.axis)
-        if isinstance(weights, pd.DataFrame) and (own := KeyColumns.find(weights)) is not None:
-            weights = own.indexed(weights)
-        elif weights is not None and not keys.axis:
-            weights = _matched(weights, table.index, 0).reset_index(drop=True)
-        table = keys.indexed(table)
-
+    if keys.left_alone:
+        table, weights = _without_keys(table, weights, keys, request.told)
     data = _values_of(table, request.name)
     has_nan = check_data(data, request)
-    axis, labels = _find_time(table, request)
-    if keys is not None and labels.trouble is not None:
+    axis, labels = find_table_axis(table, keys, request.axis, request.name, request.by_calendar)
+    if request.told.time is False:
+        labels = Labels(ids=labels.ids, guesses=labels.guesses)
+    is_by_index = axis == 0 and request.positions is None and request.told.time is None
+    if request.needs_frequency and is_by_index and all(e.level is not None for e in keys.time):
+        warn_if_row_labels(table.index)
+    if labels.trouble is not None and (labels.is_certain or keys.left_alone):
         raise ValueError(labels.trouble)
     given = request.weights if weights is None else _aligned(weights, table, axis)
     spread_weights = None if given is None else spread(given, data.shape, axis)
@@ -229,14 +218,28 @@ def _read_table(source: Any, table: pd.Series | pd.DataFrame, request: Request) 
 
     dtypes = {table.dtype} if table.ndim == 1 else set(table.dtypes)
     single = {str(each).lower() for each in dtypes} == {"float32"}
-    return Source(
-        batch,
-        axis,
-        single,
-        to_array,
-        partial(like_source, source, table),
-        () if keys is None else tuple(keys.names),
-    )
+    return Source(batch, axis, single, to_array, partial(like_source, source, table), keys)
+
+
+def _without_keys(table: pd.DataFrame, weights: Any, keys: Keys, told: Told) -> tuple[Any, Any]:
+    """The values by their ids and times, and the weights by labels that can be matched to those."""
+    indexed = keys.indexed(table)
+    if isinstance(weights, pd.DataFrame):
+        has_keys = all(
+            each.name in weights for each in (*keys.ids, *keys.time) if each.level is None
+        )
+        if has_keys and weights.columns.isin(keys.left_alone).any():
+            values = weights.columns.difference(keys.left_alone, sort=False)
+            ids, time = keys.columns_of_keys() or told[:2]
+            own = find_keys(weights, Told(ids, time, values))
+            return indexed, own.indexed(weights)
+    if (
+        weights is not None
+        and indexed.index is not table.index
+        and not indexed.index.equals(table.index)
+    ):
+        weights = _matched(weights, table.index, 0).reset_index(drop=True)
+    return indexed, weights
 
 
 def _values_of(table: pd.Series | pd.DataFrame, name: str) -> np.ndarray:
@@ -245,9 +248,18 @@ def _values_of(table: pd.Series | pd.DataFrame, name: str) -> np.ndarray:
     except (TypeError, ValueError) as error:
         if table.ndim == 1:
             raise
-        others = [label for label, dtype in table.dtypes.items() if dtype.kind not in "fiub"]
+        others = [label for label, own in table.items() if not are_numbers(own.dropna())]
+        for label in others:
+            column = table[label].dropna()
+            is_number = pd.to_numeric(column, errors="coerce").notna()
+            if column.ndim == 1 and column.dtype.kind == "O" and 0.5 <= is_number.mean() < 1:
+                raise ValueError(
+                    f"{name}'s column {label!r} has {column[~is_number].iloc[0]!r} among its "
+                    "numbers. Remove such flags, as with pandas.to_numeric(errors='coerce')."
+                ) from error
         raise type(error)(
-            f"{error}. Drop the columns that hold none, among {others[:8]}, or make them the index."
+            f"{error}. Drop the columns that hold none, among {others[:8]}, or name the others in "
+            "value."
         ) from error
 
 
@@ -263,6 +275,7 @@ def _long_panel(
         return array.T if axis else array.reshape(len(array), -1)
 
     assert labels.ids is not None
+    labels.warn_of_guesses()
     reading = _times(labels, len(labels.ids), request)
     equal_steps = Timing()
     if reading is None:
@@ -282,54 +295,17 @@ def _check_counts(labels: Labels, equal_steps: Timing) -> Timing:
     assert labels.reading is not None and labels.ids is not None
     times = pd.Series(labels.reading.times)
     by_id = times.groupby(labels.ids.factorize(use_na_sentinel=False)[0])
-    if by_id.diff().nunique() > 1:
-        for _, own in by_id:
-            warn_of_ignored(Labels(Reading(own.to_numpy())), "The index")
-    return equal_steps._replace(has_labels=not (by_id.cumcount() == times).all())
-
-
-def _find_time(table: pd.Series | pd.DataFrame, request: Request) -> tuple[int, Labels]:
-    """The axis of time, and what its labels say."""
-    if request.axis != "auto" or table.ndim == 1 or table.shape[1] == 1:
-        axis = _find_axis(table.shape, request)
-        return axis, read_index(table.axes[axis], "The columns" if axis else "The index")
-    name, width = request.name, table.shape[1]
-    rows = read_index(table.index, "The index")
-    if request.by_calendar and (rows.are_dated or rows.ids is not None):
-        return 0, rows
-    columns = read_index(table.columns, "The columns")
-    if request.by_calendar:
-        if columns.are_dated and width < _SHORTEST_SIGNAL:
-            warn(
-                InputWarning,
-                f"The {width} columns of {name} look like times, but each was taken as a series. "
-                "Pass axis=1 to filter each row, or axis=0 if you mean the columns.",
-            )
-        return (1, columns) if columns.are_dated and width >= _SHORTEST_SIGNAL else (0, rows)
-
-    if rows.are_dated:
-        like_spectra = width >= _SHORTEST_SPECTRUM
-        if rows.ids is not None and not like_spectra:
-            return 0, rows
-        choose = "Pass axis=0 to smooth each column over time, or axis=1 to smooth each row."
-        if isinstance(table.index, TIME_INDEXES) or not like_spectra:
-            raise ValueError(
-                f"{name} has a time index and several columns, so axis='auto' is ambiguous. "
-                + choose
-            )
-        warn(InputWarning, f"{name} has a time index, but its rows were smoothed. {choose}")
-    if rows.ids is not None and width < _SHORTEST_SIGNAL:
-        return 0, rows
-    # Many more rows than columns, which have names and no places: probably a series in each.
-    has_names = columns.reading is None and isinstance(table.columns[0], str)
-    is_tall = _SHORTEST_SIGNAL <= width < _SHORTEST_SPECTRUM and len(table) > _TALL * width
-    if has_names and is_tall and not columns.are_dated:
+    gaps = by_id.diff().dropna()
+    if gaps.nunique() > 1 and (
+        gaps.min() * gaps.max() <= 0 or gaps.abs().max() > 1.45 * gaps.abs().min()
+    ):
         warn(
             InputWarning,
-            f"axis='auto' smooths each row, across the {width} named columns of {name}. Pass "
-            "axis=0 to smooth each column, or axis=1 if you mean the rows.",
+            "The index: its last numbers have holes between them, or are out of order, but are no "
+            "calendar, so each id's rows were taken as equal steps. If they are the time, name "
+            "their level in time. If not, pass time=False.",
         )
-    return 1 if columns.are_dated else _find_axis(table.shape, request), columns
+    return equal_steps._replace(has_labels=not (by_id.cumcount() == times).all())
 
 
 def _matched(weights: Any, wanted: pd.Index, axis: int, of_time: bool = True) -> Any:

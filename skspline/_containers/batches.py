@@ -1,6 +1,6 @@
 """Many series, handed out a part at a time, so that no copy of them all is ever made.
 
-Many series in one long table, with an id and a time in each row.
+They lie along one axis of an array, a `Cube`, or in one long table of ids and times, a `LongPanel`.
 """
 
 from abc import ABC, abstractmethod
@@ -255,7 +255,7 @@ class _Member(NamedTuple):
     timing: Timing
 
 
-class _Part(NamedTuple):
+class _AlikeIds(NamedTuple):
     """Ids that share their timing, each padded to one length."""
 
     numbers: Index
@@ -312,7 +312,7 @@ class LongPanel(Batch):
             members.append(_spread_out(_Member(number, rows, timing)))
         return members
 
-    def parts(self, size: int) -> list[_Part]:
+    def parts(self, size: int) -> list[_AlikeIds]:
         """Ids on a grid go together, by their steps a year and roughly by length."""
         alike, parts = defaultdict(list), []
         for member in self.members:
@@ -325,24 +325,24 @@ class LongPanel(Batch):
             parts += [_join(members[at : at + count]) for at in range(0, len(members), count)]
         return parts
 
-    def _take(self, table: np.ndarray, part: _Part) -> Array:
+    def _take(self, table: np.ndarray, part: _AlikeIds) -> Array:
         """As (id and column, place)."""
         taken = table[part.rows].transpose(0, 2, 1)
         return np.array(taken, np.float64, order="C").reshape(-1, part.rows.shape[1])
 
-    def read(self, part: _Part) -> Panel:
+    def read(self, part: _AlikeIds) -> Panel:
         padding = (part.rows < 0).repeat(self.data.shape[1], axis=0)
         values = self._take(self.data, part)
         values[padding] = np.nan
         weights = None if self.weights is None else self._take(self.weights, part)
         return Panel(values, bool(np.isnan(values).any()), weights, part.timing, padding)
 
-    def write(self, out: np.ndarray, part: _Part, values: Array) -> None:
+    def write(self, out: np.ndarray, part: _AlikeIds, values: Array) -> None:
         real = part.rows >= 0
         by_row = values.reshape(len(part.rows), self.data.shape[1], -1).transpose(0, 2, 1)
         out[part.rows[real]] = by_row[real]
 
-    def names(self, part: _Part, series: Index) -> list[Any]:
+    def names(self, part: _AlikeIds, series: Index) -> list[Any]:
         member, column = np.divmod(series, self.data.shape[1])
         ids = self.ids[part.numbers[member]]
         return list(ids if self.columns is None else zip(ids, self.columns[column]))
@@ -358,8 +358,8 @@ def _spread_out(member: _Member) -> _Member:
     return _Member(member.number, rows, member.timing._replace(steps=None))
 
 
-def _join(members: list[_Member]) -> _Part:
+def _join(members: list[_Member]) -> _AlikeIds:
     rows = np.full((len(members), max(len(each.rows) for each in members)), -1)
     for own, member in zip(rows, members):
         own[: len(member.rows)] = member.rows
-    return _Part(np.array([each.number for each in members]), rows, members[0].timing)
+    return _AlikeIds(np.array([each.number for each in members]), rows, members[0].timing)

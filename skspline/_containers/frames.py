@@ -1,7 +1,4 @@
-"""Series and frames of any library as pandas' own, and the way back.
-
-X as scikit-learn passes it, but with dates left as dates.
-"""
+"""Frames of any library as pandas' own and back, and X with its dates left as dates."""
 
 from collections.abc import Sequence
 from typing import Any

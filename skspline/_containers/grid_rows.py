@@ -12,9 +12,10 @@ from .._time.grids import place_knots
 from .._time.parsing.times import read_times
 from .._typing import Array, Index
 from .._warnings import InputWarning, warn
+from .fields import Labels
 from .frames import as_pandas
-from .indexes import Labels, has_holes, read_index, warn_of_ignored
-from .tables import KeyColumns
+from .indexes import has_holes, read_index, warn_of_ignored
+from .tables import with_keys_as_index
 from .xarrays import find_dim, is_dataset, is_xarray
 
 
@@ -35,6 +36,7 @@ def read_grid_rows(y: Any, step: Any, n_series: int, by_row: tuple[str, ...]) ->
             f"y holds a panel of {labels.ids.nunique()} series, and a model is of one. Take each "
             "id by itself, as with groupby, or unstack them into the columns of one model."
         )
+    labels.warn_of_guesses()
     has_own_gaps = "transition" in by_row
     reading = labels.reading
     if reading is None and labels.trouble is None and isinstance(step, Real) and step != 1:
@@ -75,8 +77,7 @@ def as_series_table(y: Any, n_series: int) -> pd.Series | pd.DataFrame | None:
     if not isinstance(table, pd.DataFrame):
         return table
     all_are_series = table.shape[1] == n_series and all(t.kind in "fiub" for t in table.dtypes)
-    keys = None if all_are_series else KeyColumns.find(table)
-    return table if keys is None else keys.indexed(table)
+    return table if all_are_series else with_keys_as_index(table)
 
 
 def _from_labelled(y: Any) -> pd.DataFrame | None:

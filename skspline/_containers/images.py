@@ -12,9 +12,10 @@ from .._typing import Index
 from .._warnings import InputWarning, warn
 from .arrays import Request, find_timing, read_source
 from .batches import Cube, Timing
+from .fields import counts_from_zero
 from .frames import as_pandas
-from .indexes import counts_from_zero, match_labels, read_index
-from .tables import KeyColumns
+from .indexes import match_labels, read_index
+from .tables import find_keys, with_keys_as_index
 from .xarrays import LabelledArray, is_dataset, is_xarray, like_array
 
 _SEVERAL = (tuple, list)
@@ -70,6 +71,8 @@ def find_dims(source: Any, dim: Any, axis: Any) -> tuple[Any, Any]:
 def _for_each_axis(request: Request) -> list[Request]:
     """What the reader of one axis is to be told, but for the axis and the weights."""
     positions = (None, None) if request.positions is None else request.positions
+    if request.told.time not in (None, False):
+        raise ValueError("With a pair of axes, time can only be False. Give positions instead.")
     is_two = isinstance(positions, tuple | list) and len(positions) == 2
     if not is_two or any(isinstance(each, int | float) for each in positions):
         raise ValueError(
@@ -144,8 +147,7 @@ def _table_weights(weights: Any, table: pd.DataFrame) -> Any:
         line = labelled.iloc[match_labels(own, table.axes[found[0]], "weights")]
         line = np.expand_dims(to_real(line, "weights"), 1 - found[0])
         return _broadcast(line, table.shape, (0, 1))
-    if (keys := KeyColumns.find(labelled)) is not None:
-        labelled = keys.indexed(labelled)
+    labelled = with_keys_as_index(labelled)
     rows, columns = (match_labels(*each, "weights") for each in zip(labelled.axes, table.axes))
     if rows is None or columns is None:
         raise ValueError("weights and y have different labels. Align them with reindex.")
@@ -163,8 +165,8 @@ def read_images(source: Any, request: Request) -> Images:
         weights = _broadcast(request.weights, source.shape, axes)
         names = [f"Axis {axis}" for axis in axes]
     else:
-        if (keys := KeyColumns.find(table)) is not None:
-            table = keys.indexed(table)
+        keys = find_keys(table, request.told)
+        table = keys.indexed(table)
         indexes = [table.axes[axis] for axis in axes]
         names = [("The index", "The columns")[axis] for axis in axes]
         for index, what in zip(indexes, names):
@@ -176,14 +178,14 @@ def read_images(source: Any, request: Request) -> Images:
         weights = _table_weights(request.weights, table)
 
     # The reader of series takes the values and one axis; the other has only its labels to give.
-    lead = 0 if keys is None else axes.index(keys.axis)
+    lead = 0 if keys is None or keys.axis is None else axes.index(keys.axis)
     requests = _for_each_axis(request)
     read = read_source(source, requests[lead]._replace(axis=axes[lead], weights=weights))
     cube = read.batch
     assert isinstance(cube, Cube)
     other = 1 - lead
     crosswise = Cube(cube.data, axes[other], cube.has_nan, cube.weights)
-    labels = read_index(indexes[other], names[other])
+    labels = read_index(None if request.told.time is False else indexes[other], names[other])
     timings = {
         lead: cube.timing,
         other: find_timing(crosswise, labels, requests[other], names[other]),

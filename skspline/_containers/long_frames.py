@@ -1,20 +1,17 @@
 """A frame of many series as columns of ids, times and values, and the way back to its library."""
 
-import re
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from .._time.parsing.codes import names_years
 from .._typing import Array, Index
+from .fields import Field, Told, meaning_of
 from .frames import as_pandas
-from .indexes import names_part_of_year, read_index
-from .tables import KeyColumns, names_time
+from .indexes import read_index
+from .tables import Keys, find_keys
 
-_ID_NAME = re.compile(r"(.*[ _])?id|series", re.IGNORECASE)
-_VALUE_NAME = re.compile(r"y|value|obs_value|target", re.IGNORECASE)
 # Of the columns that a wide frame, or an index without a name, lacks.
 _SERIES, _TIME, _VALUE = "series", "time", "__value__"
 
@@ -31,31 +28,39 @@ class LongFrame(NamedTuple):
     future: pd.DataFrame | None  # the ids, the time and then the covariates
 
     @classmethod
-    def read(cls, data: Any, ids: Any, time: Any, value: Any, future: Any) -> "LongFrame":
+    def read(cls, data: Any, told: Told, future: Any) -> "LongFrame":
         """Columns that are not named are found."""
-        table, in_index = _flat(data, "data")
+        given = _as_frame(data, "data")
+        keys = find_keys(given, told, expects_ids=True)
+        ids, time = _names(given, keys)
+        values = keys.values_of(given).columns.tolist()
+        table, in_index = _flat(given, keys)
         source = table if isinstance(data, pd.DataFrame) else data
-        ids = _named(ids, "id", table)
-        time = _named(time, "time", table)
-        values = _named(value, "value", table)
-        ahead = None if future is None else _flat(future, "future")[0]
+        ahead = None if future is None else _flat(_as_frame(future, "future"), keys)[0]
 
-        keys = None if time and ids is not None else _find_keys(table, values)
-        if keys is not None and keys.axis == 1 and not time and not values:
-            source, ids = _from_row_per_series(source, keys.names, ids)
-            table, time, values = _flat(source, "data")[0], [_TIME], [_VALUE]
-        found = [] if keys is None or keys.axis == 1 else list(keys.index.names)
-        time = time or _find_time(table, found)
-        if ids is None:
-            ids = _find_ids(table, found, time, [*time, *(values or [])])
-        values = values or _find_values(table, ids, time, ahead)
-        if len({*ids, *time, *values}) < len(ids) + len(time) + len(values):
-            raise ValueError(f"id, time and value must differ, but are {ids}, {time}, {values}.")
+        if keys.axis == 1 or not time and read_index(given.columns, "data's columns").are_dated:
+            ids = ids or [*in_index, *keys.left_alone]
+            source = _unpivot(source, ids, values, _TIME)
+            table, time, values = _as_frame(source, "data"), [_TIME], [_VALUE]
+        elif told.time is False:
+            source, time = _with_row_counts(source, table, ids), [_TIME]
+            table = _as_frame(source, "data")
+        elif not time:
+            raise ValueError(f"Which of data's columns {list(table)} is the time? Name it in time.")
+        elif told.value is None:
+            values = _find_values(table, values, ids, ahead)
+        if told.id is None and table.dropna(subset=time).duplicated([*ids, *time]).any():
+            raise ValueError(
+                f"data has several rows at one time{f' with the same {ids}' if ids else ''}. Name "
+                "the columns that tell its series apart in id. Rows that are still alike are then "
+                "pooled."
+            )
+        keys.labels.warn_of_guesses()
         if ahead is not None:
             ahead = _with_covariates(ahead, table, [*ids, *time], values)
         if len(values) > 1:
             source = _unpivot(source, [*ids, *time], values, _SERIES)
-            table, ids, values = _flat(source, "data")[0], [*ids, _SERIES], [_VALUE]
+            table, ids, values = _as_frame(source, "data"), [*ids, _SERIES], [_VALUE]
         in_index = [name for name in in_index if name in (*ids, *time)]
         if in_index and _VALUE in values:  # a wide frame's keys stay together
             in_index = [*ids, *time]
@@ -95,8 +100,7 @@ class LongFrame(NamedTuple):
 # Finding the columns.
 
 
-def _flat(data: Any, what: str) -> tuple[pd.DataFrame, list[Any]]:
-    """As a pandas frame with the keys of its index among its columns, and the names of those."""
+def _as_frame(data: Any, what: str) -> pd.DataFrame:
     table = as_pandas(data)
     if not isinstance(table, pd.DataFrame):
         raise TypeError(f"{what} must be a pandas or polars frame, not a {type(data).__name__}.")
@@ -104,77 +108,57 @@ def _flat(data: Any, what: str) -> tuple[pd.DataFrame, list[Any]]:
         raise ValueError(f"{what} is empty, with shape {table.shape}.")
     if not table.columns.is_unique or table.columns.nlevels > 1:
         raise ValueError(f"{what}'s columns must each have one name, and no two the same.")
-    index = table.index
-    if index.names == [None] and index.dtype.kind not in "iuf":  # numbers may be mere row labels
-        if read_index(index, f"{what}'s index").are_dated:
-            table = table.rename_axis(_TIME)
-        elif read_index(table.columns, f"{what}'s columns").are_dated:
-            table = table.rename_axis(_SERIES)
+    return table
+
+
+def _level_names(index: pd.Index, keys: Keys) -> list[Any]:
+    """A name of its own for each level that is a key, so that it can be a column."""
+    names = list(index.names)
+    for default, fields in ((_SERIES, keys.ids), (_TIME, keys.time)):
+        for level in (each.level for each in fields if each.level is not None):
+            if level < len(names) and (names[level] is None or names[level] in names[:level]):
+                names[level] = default if default not in names else f"{default}_{level}"
+    if names == [None] and not keys.time and index.dtype.kind not in "iuf":
+        return [_SERIES]  # of a wide frame; numbers may be mere row labels
+    return names
+
+
+def _names(table: pd.DataFrame, keys: Keys) -> tuple[list[Any], list[Any]]:
+    """Of the ids and of the time, in the `_flat` table."""
+    levels = _level_names(table.index, keys)
+
+    def name(field: Field) -> Any:
+        return field.name if field.level is None else levels[field.level]
+
+    return list(map(name, keys.ids)), list(map(name, keys.time))
+
+
+def _flat(table: pd.DataFrame, keys: Keys) -> tuple[pd.DataFrame, list[Any]]:
+    """With the keys of its index among its columns, and the names of those."""
+    table = table.rename_axis(_level_names(table.index, keys))
     levels = [name for name in table.index.names if name is not None and name not in table]
     return (table.reset_index(levels) if levels else table).reset_index(drop=True), levels
 
 
-def _named(given: Any, option: str, table: pd.DataFrame) -> list[Any] | None:
-    if given is None:
-        return None
-    names = list(given) if isinstance(given, list | tuple | pd.Index) else [given]
-    for name in names:
-        if not pd.api.types.is_hashable(name):
-            raise TypeError(f"{option} must name columns, not be a {type(name).__name__}.")
-        if name not in table:
-            raise ValueError(f"{option}={name!r} is not among data's columns {list(table)}.")
-    return names
-
-
-def _find_keys(table: pd.DataFrame, values: list[Any] | None) -> KeyColumns | None:
-    """Columns that are named as values are not looked at, whatever they hold."""
-    if not values:
-        return KeyColumns.find(table)
-    return KeyColumns.find(table.drop(columns=values).assign(**{_VALUE: 0.0}))
-
-
-def _find_time(table: pd.DataFrame, found: list[Any]) -> list[Any]:
-    """The last of the keys that were `found`, or else the one column of dates, or named so."""
-    if found and (names_part_of_year(found[-1]) or str(found[-1]).lower() == "day"):
-        years = [position for position, name in enumerate(found) if names_years(name)]
-        return found[years[-1] if years else -1 :]
-    dated = [
-        name
-        for name, dtype in table.dtypes.items()
-        if dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype)
-    ]
-    for candidates in (found[-1:], dated, [name for name in table if names_time(name)]):
-        if len(candidates) == 1:
-            return candidates
-    raise ValueError(f"Which of data's columns {list(table)} is the time? Name it in time.")
-
-
-def _find_ids(
-    table: pd.DataFrame, found: list[Any], time: list[Any], taken: list[Any]
-) -> list[Any]:
-    """Those that were `found` or are named as ids; if they are too few, all labels."""
-    free = [name for name in table if name not in taken]
-    labels = [name for name in free if table[name].dtype.kind not in "fiubmM"]
-    named = [name for name in free if name in found or _ID_NAME.fullmatch(str(name))]
-    # A column such as row_id tells rows apart, and not series.
-    ids = [name for name in named if name in found or not table[name].is_unique]
-    for attempt in (ids or labels, [name for name in free if name in ids or name in labels]):
-        if not table.dropna(subset=time).duplicated([*attempt, *time]).any():
-            return attempt
-    raise ValueError(
-        f"data has several rows at one time{f' with the same {ids}' if ids else ''}. Name the "
-        "columns that tell its series apart in id. Rows that are still alike are then pooled."
-    )
+def _with_row_counts(source: Any, table: pd.DataFrame, ids: list[Any]) -> Any:
+    """With a column that counts each series' rows from 0, in place of any that has its name."""
+    by_id = table.groupby(ids or np.zeros(len(table)), dropna=False, observed=True)
+    counts = by_id.cumcount().to_numpy()
+    if isinstance(source, pd.DataFrame):
+        return source.assign(**{_TIME: counts})
+    frame = nw.from_native(source, eager_only=True)
+    return frame.with_columns(
+        nw.new_series(_TIME, counts, backend=frame.implementation)
+    ).to_native()
 
 
 def _find_values(
-    table: pd.DataFrame, ids: list[Any], time: list[Any], future: pd.DataFrame | None
+    table: pd.DataFrame, free: list[Any], ids: list[Any], future: pd.DataFrame | None
 ) -> list[Any]:
-    """The one other column of numbers, or all of them in a frame without ids."""
-    taken = [*ids, *time, *([] if future is None else future)]
-    others = [name for name in table if name not in taken]
+    """Of the `free` columns, the one of numbers; or all of them, in a frame without ids."""
+    others = [name for name in free if future is None or name not in future]
     numbers = [name for name in others if table[name].dtype.kind in "fiu"]
-    named = [name for name in table if _VALUE_NAME.fullmatch(str(name))]
+    named = [name for name in free if meaning_of(name) == "value"]
     if numbers and not ids and future is None:
         return numbers
     for candidates in (named, numbers, others):
@@ -199,15 +183,6 @@ def _with_covariates(
 
 
 # Wide frames.
-
-
-def _from_row_per_series(
-    source: Any, others: list[Any], ids: list[Any] | None
-) -> tuple[Any, list[Any]]:
-    """A frame whose columns but for some `others` are times as a long one, and its ids."""
-    ids = others if ids is None else ids
-    times = [name for name in source.columns if name not in others]
-    return _unpivot(source, ids, times, _TIME), ids
 
 
 def _unpivot(source: Any, keys: list[Any], columns: list[Any], name: str) -> Any:

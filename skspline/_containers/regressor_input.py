@@ -1,7 +1,4 @@
-"""X and y of a regressor over time: which column, or else the index, holds the time.
-
-The times in an X that a fitted regressor is asked about.
-"""
+"""X and y of a regressor over time: where the time is in `fit`, and in what is asked afterwards."""
 
 from typing import Any, NamedTuple
 
@@ -10,14 +7,18 @@ import pandas as pd
 
 from .._checks import check_integer, to_float
 from .._time.axis import Located, TimeAxis
-from .._time.parsing.times import Reading, read_times
+from .._time.parsing.times import Reading, looks_like_time, read_times
 from .._typing import Array
 from .._warnings import InputWarning, warn
+from .fields import Field, Labels, Told, counts_from_zero, meaning_of
 from .frames import as_pandas, check_table, column, column_names
-from .indexes import Labels, counts_from_zero, match_labels, names_part_of_year, read_index
-from .tables import KeyColumns
+from .indexes import match_labels, read_index
+from .tables import with_keys_as_index
+from .time_parts import RANGES, open_roles
 from .xarrays import is_xarray
 
+_FEWEST_PLACES = 4  # distinct values in a column; with fewer it is a dummy, and no axis for a curve
+_PLAINLY_ROUGHER = 2.0  # in squared differences; for white noise the ratio is 1 +- 2.5 / sqrt(n)
 _STRAIGHT = 1e-3  # in steps: how closely a column that counts the index's steps follows a line
 
 
@@ -36,22 +37,24 @@ def from_xarray(X: Any) -> Any:
     return X.to_pandas() if is_xarray(X) and len(X.sizes) in (1, 2) else X
 
 
-def read_sample(X: Any, y: Any, sample_weight: Any, time_column: Any) -> Sample:
+def read_sample(
+    X: Any, y: Any, sample_weight: Any, time_column: Any, smooths_any_x: bool
+) -> Sample:
+    """`smooths_any_x` says that the model is also used along other things than time."""
     if isinstance(X, Sample):
         return X
     if type(X) is np.ndarray and X.ndim == 2 and type(y) is np.ndarray:  # no labels to look at
         position = _find_column(check_table(X), time_column)
         return Sample(X, position, read_times(X[:, position], "X's time column"), y, sample_weight)
     X, y, sample_weight = from_xarray(X), from_xarray(y), from_xarray(sample_weight)
-    if y is None and (series := own_series(X)) is not None:
+    if y is None and (series := own_series(X, time_column)) is not None:
         times = _times_of_series(series)
         sample_weight = _in_order_of(series, sample_weight, "sample_weight")
         return Sample(np.empty((len(series), 1)), 0, times, series, sample_weight)
 
     if isinstance(X, pd.DataFrame) and len(X) and not X.shape[1]:
-        return read_sample(
-            X.index.rename(None), _in_order_of(X, y, "y"), sample_weight, time_column
-        )
+        y = _in_order_of(X, y, "y")
+        return read_sample(X.index.rename(None), y, sample_weight, "auto", smooths_any_x)
     if isinstance(X, pd.MultiIndex):
         return Sample(np.empty((len(X), 1)), 0, index_times(X), y, sample_weight)
     table = check_table(as_column(X) if y is not None and not _holds_numbers(X) else X)
@@ -60,21 +63,63 @@ def read_sample(X: Any, y: Any, sample_weight: Any, time_column: Any) -> Sample:
     leader = y if isinstance(y, pd.Series) else table
     sample_weight = _in_order_of(leader, sample_weight, "sample_weight")
 
+    if isinstance(X, pd.Series | pd.DataFrame):
+        if _is_keyword(time_column, "index", table):
+            return Sample(table, None, index_times(table.index), y, sample_weight)
+        if _is_keyword(time_column, "auto", table):
+            labels = read_index(table.index, "X's index")
+            if _index_is_the_time(labels, table):
+                times = _one_series(labels)
+                if smooths_any_x:
+                    _ask_about_first_column(table, times, y)
+                return Sample(table, None, times, y, sample_weight)
     position = _find_column(table, time_column)
-    if time_column == 0 and isinstance(X, pd.Series | pd.DataFrame):
-        labels = read_index(table.index, "X's index")
-        if _index_is_the_time(labels, table):
-            return Sample(table, None, _one_series(labels), y, sample_weight)
     times = read_times(column(table, position), "X's time column")
-    if times.spelling.code == "years" and (
-        parts := list(filter(names_part_of_year, column_names(table)))
-    ):
+    _ask_about_parts(table, position, times)
+    return Sample(table, position, times, y, sample_weight)
+
+
+def _is_keyword(time_column: Any, keyword: str, table: Any) -> bool:
+    """A column of that name comes first."""
+    is_word = isinstance(time_column, str) and time_column == keyword
+    return is_word and keyword not in column_names(table)
+
+
+def _ask_about_parts(table: Any, position: int, times: Reading) -> None:
+    """For a month beside a year, or an hour beside a date, that would be taken as a covariate."""
+    names = column_names(table)
+    if not times.is_calendar or not any(meaning_of(name) in RANGES for name in names):
+        return
+    head = Field(as_pandas(column(table, position)))
+    parts = [name for name in names if meaning_of(name) in open_roles(head, [])]
+    if parts and not head.values.is_unique:
         warn(
             InputWarning,
-            f"X's time is the year alone, and its column {parts[0]!r} a covariate. If the two "
-            "together are the time, make dates of them with pandas.to_datetime.",
+            f"X's time is its column {head.name!r} alone, and {parts[0]!r} is a covariate. If the "
+            "two together are the time, make dates of them with pandas.to_datetime.",
         )
-    return Sample(table, position, times, y, sample_weight)
+
+
+def _ask_about_first_column(table: pd.DataFrame, times: Reading, y: Any) -> None:
+    """Where the index was taken as the time, but y may be meant as a curve along a column."""
+    first = table.iloc[:, 0]
+    if y is None or first.dtype.kind not in "fiu" or first.nunique() < _FEWEST_PLACES:
+        return
+    values = to_float(y, "y").ravel()
+    if len(values) != len(first):
+        return  # which is refused later
+    along_time, along_first = (
+        np.nansum(np.diff(values[np.argsort(each, kind="stable")]) ** 2)
+        for each in (times.times, to_float(first, "X's first column"))
+    )
+    # A lone column is asked about unless y is plainly smoother in time.
+    if along_first >= along_time * (_PLAINLY_ROUGHER if table.shape[1] == 1 else 1):
+        return
+    warn(
+        InputWarning,
+        f"X's index was taken as the time, and its column {first.name!r} as a covariate. Pass "
+        "time_column='index' if so, or time_column=0 for a curve along that column.",
+    )
 
 
 def _holds_numbers(X: Any) -> bool:
@@ -98,16 +143,16 @@ def as_column(X: Any) -> Any:
     return values.to_numpy()[:, None] if values.dtype.kind in "fiub" else values.to_frame()
 
 
-def own_series(X: Any) -> pd.Series | None:
+def own_series(X: Any, time_column: Any = "auto") -> pd.Series | None:
     """X as a series on its own times, where it can be one."""
     if _is_flat(X):
         return pd.Series(to_float(X, "X"))
     table = as_pandas(X)
     if isinstance(table, pd.DataFrame):
-        keys = KeyColumns.find(table)
-        table = table if keys is None else keys.indexed(table)
-        dated = table.shape[1] == 1 and read_index(table.index, "X's index").are_dated
-        return table.iloc[:, 0] if dated else None
+        is_told = isinstance(time_column, str) and not _is_keyword(time_column, "auto", table)
+        table = with_keys_as_index(table, Told(time=time_column if is_told else None))
+        is_one = table.shape[1] == 1 and (is_told or read_index(table.index, "X's index").are_dated)
+        return table.iloc[:, 0] if is_one else None
     return table
 
 
@@ -143,10 +188,13 @@ def _one_series(labels: Labels) -> Reading:
             "skspline.sktime take a whole panel."
         )
     assert labels.reading is not None
+    labels.warn_of_guesses()
     return labels.reading
 
 
 def _find_column(table: Any, time_column: Any) -> int:
+    if _is_keyword(time_column, "auto", table):
+        return 0
     if not isinstance(time_column, str):
         width = table.shape[1]
         return check_integer(time_column, "time_column", -width, width - 1) % width
@@ -159,8 +207,10 @@ def _find_column(table: Any, time_column: Any) -> int:
 def _index_is_the_time(labels: Labels, table: pd.DataFrame) -> bool:
     """Whether X has a calendar in its index, and in its first column something else."""
     first = table.iloc[:, 0]
-    if not labels.are_dated or first.dtype.kind not in "fiub" or len(table) < 3:
+    if not labels.are_dated or len(table) < 3:
         return False
+    if first.dtype.kind not in "fiub":  # text that is no time is a covariate, and is refused so
+        return not looks_like_time(Field(first).first)
     values = to_float(first, "X's first column")
     if labels.ids is not None and len(np.unique(values)) == len(values):
         return False  # one series, with more labels than its time
@@ -174,7 +224,7 @@ def _index_is_the_time(labels: Labels, table: pd.DataFrame) -> bool:
         warn(
             InputWarning,
             "X's first column was taken as the time, but its index looks like a calendar too. "
-            "Name the time in time_column, or name the index, to say which it is.",
+            "Pass time_column=0 for the column, or time_column='index'.",
         )
         return False
     return True

@@ -8,11 +8,13 @@ import pandas as pd
 
 from .._checks import check_values, name_rows, to_float
 from .._time.axis import Located, TimeAxis
-from .._time.parsing.times import Reading, Spelling, as_parts, as_text, read_times
+from .._time.parsing.times import Reading, as_text, read_times
 from .._typing import Array, Index, Mask
 from .._warnings import InputWarning, holding_warnings, warn
+from .fields import Field, group_codes
 from .long_frames import LongFrame
-from .regressor_input import SAME_STEP, Sample, index_times
+from .regressor_input import SAME_STEP, Sample
+from .time_parts import TimeParts
 
 
 class _Future(NamedTuple):
@@ -121,7 +123,7 @@ class SplitFrame(NamedTuple):
         frames_step = calendar.axis.describe_step()
         y = _values(table[frame.value])
         covariates = {name: _values(table[name]) for name in frame.covariates}
-        futures = _split_future(frame, future_numbers, count, distinct.reading.spelling)
+        futures = _split_future(frame, future_numbers, count, distinct)
         in_time = np.argsort(distinct.reading.times).argsort()[time_of_row]
         series = []
         for number, own in enumerate(_groups(numbers[readable], count, in_time)):
@@ -142,11 +144,11 @@ class SplitFrame(NamedTuple):
 
     def spell(self, times: pd.Index) -> list[pd.Index]:
         """New times as the frame's time columns would have them."""
-        columns, reading = self.distinct
+        columns, reading, parts = self.distinct
         of_row, new = times.factorize()
-        if columns.shape[1] == 1:
+        if parts is None:
             return [as_text(columns.iloc[:, 0], reading, new)[of_row]]
-        return [part[of_row] for part in as_parts(columns, reading, new)]
+        return [part[of_row] for part in parts.write(new)]
 
 
 def _values(column: pd.Series) -> np.ndarray:
@@ -156,12 +158,7 @@ def _values(column: pd.Series) -> np.ndarray:
 
 
 def _number_rows(keys: pd.DataFrame) -> Index:
-    """The same number for equal rows, in the order of their first. Missing is a key like others."""
-    numbers = np.zeros(len(keys), np.intp)
-    for name in keys:
-        codes, distinct = keys[name].factorize(use_na_sentinel=False)
-        numbers, _ = pd.factorize(numbers * len(distinct) + codes)
-    return numbers
+    return group_codes([Field(keys[name]) for name in keys], len(keys))
 
 
 def _number_series(frame: LongFrame) -> tuple[Index, Index]:
@@ -185,10 +182,11 @@ class _DistinctTimes(NamedTuple):
 
     columns: pd.DataFrame
     reading: Reading
+    parts: TimeParts | None = None  # where there are several columns
 
     @classmethod
     def of(
-        cls, columns: pd.DataFrame, like: Spelling | None = None
+        cls, columns: pd.DataFrame, like: "_DistinctTimes | None" = None
     ) -> tuple["_DistinctTimes", Index]:
         """Also which of them each row has."""
         name = f"The column {' and '.join(map(repr, columns))}"
@@ -198,12 +196,11 @@ class _DistinctTimes(NamedTuple):
         of_row = _number_rows(columns)
         distinct = columns.iloc[np.unique(of_row, return_index=True)[1]]
         if distinct.shape[1] == 1:
-            return cls(distinct, read_times(distinct.iloc[:, 0], name, like)), of_row
-        try:
-            reading = index_times(pd.MultiIndex.from_frame(distinct))
-        except ValueError as error:
-            raise ValueError(f"{name} must be a year and its parts, such as a month.") from error
-        return cls(distinct, reading), of_row
+            spelling = like and like.reading.spelling
+            return cls(distinct, read_times(distinct.iloc[:, 0], name, spelling)), of_row
+        fields = [Field(distinct[each]) for each in distinct]
+        parts = like.parts if like and like.parts else TimeParts.of(fields)
+        return cls(distinct, parts.read(fields), parts), of_row
 
 
 def _unreadable(columns: pd.DataFrame, numbers: Index) -> dict[int, Exception]:
@@ -222,7 +219,7 @@ def _unreadable(columns: pd.DataFrame, numbers: Index) -> dict[int, Exception]:
 
 
 def _split_future(
-    frame: LongFrame, numbers: Index, count: int, like: Spelling
+    frame: LongFrame, numbers: Index, count: int, like: _DistinctTimes
 ) -> list[_Future | None]:
     if frame.future is None:
         return [None] * count
@@ -248,11 +245,11 @@ class _SharedCalendar(NamedTuple):
 
     @classmethod
     def of(cls, reading: Reading, step: Any) -> "_SharedCalendar":
-        with holding_warnings() as doubts:  # each series is left to raise those for itself
+        with holding_warnings() as held:  # each series is left to raise those for itself
             axis, steps = TimeAxis.fit(reading, "The time", step)
         readings = axis.read(reading.times)
         exact = np.zeros(len(steps), bool)
-        if axis.gridded and not doubts:
+        if axis.gridded and not held:
             whole = np.rint(steps)
             on_grid = read_times(axis.from_steps(whole), "The time", reading.spelling)
             exact = (steps == whole) & np.asarray(on_grid.times == reading.times)

@@ -1,156 +1,229 @@
-"""The columns of a frame that say when and whose each row is, and so are no series."""
+"""The one finder of the ids, the time and the values in a table.
 
-import re
+What the user has told stands. The rest is found in this order: the field that heads the time; the
+fields that break its ties; and which of those are finer parts of the time, and which are ids. Where
+two ordinary readings remain, the labels carry a *guess*: a message with the argument for each.
+"""
+
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._time.parsing.codes import names_years
 from .._time.parsing.times import looks_like_time
-from .indexes import counts_from_zero, names_part_of_year, read_index
-
-_TIME_NAME = re.compile(
-    r"(ref|obs|observation)?[ _]?(date|time|period|time[ _]period|month)"
-    r"|yyyymm(dd)?|ds|datum|fecha",
-    re.IGNORECASE,
+from .fields import UNTOLD, Field, Labels, Table, Told, read_labels
+from .ids import (
+    RowTimes,
+    Verdict,
+    ask_if_id,
+    break_ties,
+    constant_columns,
+    could_be_id,
+    find_ids,
+    n_tied,
 )
-_FEWEST_ROWS_AN_ID = 3  # on average, for a column of whole numbers to pass for ids
+from .time_columns import (
+    ask_about_parts,
+    ask_about_time,
+    find_head,
+    named_parts,
+    parts_among,
+    read_time,
+    repeats_the_time,
+)
+from .time_parts import holds_years
+
 _FEWEST_DATED_COLUMNS = 6
 _MOST_OTHER_COLUMNS = 0.4  # the share of a wide table's columns that may be no times
+_SAMPLE = 100  # rows of a column of text, to see whether it is numbers with a few flags
 
 
-class KeyColumns(NamedTuple):
-    """A frame's `index` made of its ids and its time, and the columns that are not to be smoothed.
+class Keys(NamedTuple):
+    """How a table is read."""
 
-    In a wide table, whose columns are the times, the index stays as it is and `axis` is 1.
-    """
+    ids: list[Field]
+    time: list[Field]  # empty if the rows have none
+    labels: Labels  # of the rows
+    left_alone: list[Any]  # the names of the columns that are no values
+    axis: int | None  # of the time, where the keys settle it
+    is_told: bool = False  # whether any field was named
 
-    names: list[Any]
-    index: pd.Index
-    axis: int = 0
+    def values_of(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.drop(columns=self.left_alone) if self.left_alone else table
 
-    @classmethod
-    def find(cls, frame: pd.DataFrame) -> "KeyColumns | None":
-        """None if every column is a series."""
-        if frame.shape[1] < 2 or not frame.columns.is_unique or frame.columns.nlevels > 1:
+    def indexed(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The values, with any ids and the time as their index."""
+        if not self.time or all(each.level is not None for each in (*self.ids, *self.time)):
+            return self.values_of(table)
+        if self.labels.reading is None:
+            raise ValueError(self.labels.trouble)
+        time = self.time[0].values if len(self.time) == 1 else pd.Index(self.labels.reading.times)
+        if self.ids:
+            time = pd.MultiIndex.from_arrays([*(each.values for each in self.ids), time])
+        return self.values_of(table).set_axis(time)
+
+    def columns_of_keys(self) -> tuple[list[Any], list[Any]] | None:
+        """The `id` and `time` that give this reading to more tables, if the keys are columns."""
+        if not self.time or any(each.level is not None for each in (*self.ids, *self.time)):
             return None
-        texts = [name for name, dtype in frame.dtypes.items() if _is_text(frame, name, dtype)]
-        in_columns = _time_columns(frame, texts)
-        if in_columns is None and (others := _beside_times(frame)):
-            return cls(others, frame.index, axis=1)
-        index_is_dated = in_columns is None and read_index(frame.index, "The index").are_dated
-        if in_columns is None and not (index_is_dated and frame.index.nlevels == 1):
+        return [each.name for each in self.ids], [each.name for each in self.time]
+
+
+def with_keys_as_index(table: pd.DataFrame, told: Told = UNTOLD) -> pd.DataFrame:
+    """For the entries that take their series by the index."""
+    keys = find_keys(table, told)
+    if keys.left_alone:
+        keys.labels.warn_of_guesses()
+    return keys.indexed(table)
+
+
+def find_keys(
+    source: pd.Series | pd.DataFrame | pd.Index, told: Told = UNTOLD, expects_ids: bool = False
+) -> Keys:
+    """`expects_ids` is for `forecast_many`, whose table is a panel unless it shows otherwise."""
+    table = Table(source, told)
+    if not table.n_rows:
+        return Keys([], [], Labels(), [], None)
+    head = table.time[0] if table.time else find_head(table)
+    keys = None if head is None else _with_time(table, head, expects_ids)
+    if keys is None:
+        table.guesses.clear()
+        keys = _wide(table) or _without_time(table, expects_ids)
+    if table.is_timeless:
+        keys = keys._replace(time=[], labels=Labels(ids=keys.labels.ids))
+    labels = keys.labels._replace(guesses=tuple(table.guesses))
+    return keys._replace(labels=labels, is_told=table.is_told)
+
+
+def _with_time(table: Table, head: Field, expects_ids: bool) -> Keys | None:
+    """None if a column of numbers turns out to be only named like the time."""
+    time = table.time or [head, *named_parts(table, head)]
+    labels = read_time(table, time)._replace(is_certain=table.time is not None)
+    if labels.are_dated and table.fields == [head] and head.level == 0 and table.index.is_unique:
+        return _keys(table, table.ids or [], time, labels, [])  # there is nothing else to find
+
+    rows = RowTimes.of(labels, head)
+    repeats = [e for e in table.fields if e not in time and repeats_the_time(e, labels)]
+    in_levels = table.has_levels and head.level is not None
+    levels = [
+        each
+        for each in (table.levels if in_levels else [])
+        if each not in time and each.n_distinct < table.n_rows
+        if each not in repeats or len(time) == 1  # (year, date) is a panel, if an odd one
+    ]
+    verdicts = dict.fromkeys(levels, Verdict.ID)
+    verdicts |= break_ties(table, rows, [*time, *repeats], [*levels, *(table.ids or [])])
+    if table.time is None and (parts := parts_among(table, time, verdicts)):
+        verdicts = {each: verdicts[each] for each in verdicts if each not in parts}
+        time = [*time, *parts]
+        labels = read_time(table, time)
+        rows = RowTimes.of(labels, head)
+    ids = table.ids
+    if ids is None:
+        ids = find_ids(table, rows, [*time, *repeats], verdicts, expects_ids)
+
+    if table.time is None:
+        is_only_named = (
+            head.is_numeric and not in_levels and (head.level is None or not labels.are_dated)
+        )
+        if is_only_named and not _bears_out(table, time, labels, rows, ids, expects_ids):
             return None
+        if not labels.are_dated:
+            labels = labels._replace(is_certain=is_only_named)
+            ask_about_time(table, time, ids)
+        if table.ids is None:
+            ask_about_parts(table, time, ids)
+    return _keys(table, ids, time, labels, [*repeats, *constant_columns(table, ids)])
 
-        names = in_columns or []
-        time = [_as_level(frame[name]) for name in names] or [frame.index]
-        if index_is_dated and names_years(frame.index.name):
-            names = _parts_of_year(frame)
-            time += [_as_level(frame[name]) for name in names]
-        texts = [name for name in texts if name not in names]
-        ids = _find_ids(frame, time, texts, names, in_index=not index_is_dated)
-        if pd.MultiIndex.from_arrays([*ids, *time]).has_duplicates and not _are_ties(time):
+
+def _bears_out(
+    table: Table,
+    time: list[Field],
+    labels: Labels,
+    rows: RowTimes,
+    ids: list[Field],
+    expects_ids: bool,
+) -> bool:
+    """Whether numbers that are named like the time are it. A runner's "time" is not."""
+    series = table.codes(ids)
+    ties = n_tied(table.codes(ids, within=rows.codes))
+    if labels.are_dated:  # years that mostly repeat lack their month or their id
+        return len(time) > 1 or not holds_years(time[0]) or 2 * ties < table.n_rows or expects_ids
+    gaps = rows.gaps(np.argsort(series, kind="stable"), series)
+    runs_one_way = bool((gaps >= 0).all() or (gaps <= 0).all())
+    is_orderly = runs_one_way or time[0].whole_numbers is not None
+    is_shared = 2 * int(rows.codes.max()) < table.n_rows
+    if expects_ids or table.is_told:
+        return is_orderly or is_shared
+    return (is_orderly or is_shared) and not ties and bool(ids or table.texts)
+
+
+def _without_time(table: Table, expects_ids: bool) -> Keys:
+    ids = table.ids or []
+    if table.ids is None and (table.is_told or table.is_timeless):
+        ids = find_ids(table, RowTimes(np.arange(table.n_rows), None), [], {}, expects_ids)
+    elif table.ids is None:
+        for field in table.fields:
+            if field.names_id and could_be_id(field) and field.n_distinct > 1:
+                ask_if_id(table, field, [])
+    if not table.is_timeless:
+        ask_about_time(table, [], ids)
+    if ids and not n_tied(table.codes(ids)):  # each row is a series
+        return _keys(table, ids, [], Labels(), [])._replace(labels=Labels(), axis=1)
+    is_flat = len(table.levels) == 1 and not table.has_levels and not ids
+    return _keys(table, ids, [], table.levels[0].labels if is_flat else Labels(), [])
+
+
+def _wide(table: Table) -> Keys | None:
+    """A series in each row, if the values' names are a calendar and a few others are not."""
+    names = table.frame.columns
+    if table.values is not None:
+        dated = names.isin(table.values)
+    else:
+        if len(names) < _FEWEST_DATED_COLUMNS or not looks_like_time(names[len(names) // 2]):
             return None
-        names = [
-            *dict.fromkeys([*texts, *(each.name for each in ids if each.name in frame)]),
-            *names,
-        ]
-        if not names or len(names) == frame.shape[1]:
+        is_text = names.dtype.kind == "O"
+        dated = np.array([looks_like_time(each) for each in names]) if is_text else names.notna()
+        dated &= ~names.isin(table.told_names)
+        if dated.all() and not table.is_told or 1 - dated.mean() > _MOST_OTHER_COLUMNS:
             return None
-        levels = [*ids, *time]
-        return cls(names, levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels))
-
-    def indexed(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return frame.drop(columns=self.names).set_axis(self.index)
-
-
-def names_time(name: Any) -> bool:
-    return names_years(name) or bool(_TIME_NAME.fullmatch(str(name).strip()))
-
-
-def _as_level(column: pd.Series) -> pd.Index:
-    return pd.Index(column.array, column.dtype, name=column.name)
-
-
-def _is_text(frame: pd.DataFrame, name: Any, dtype: Any) -> bool:
-    """Or anything else but numbers. Digits count as numbers, unless they are a calendar."""
-    if dtype.kind in "fiubc":
-        return False
-    if dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype):
-        return True
-    given = frame[name].dropna()
-    try:
-        given.iloc[:1].astype(float)
-    except (TypeError, ValueError):
-        return True
-    return len(given) > 0 and isinstance(given.iloc[0], str) and _is_calendar(frame[name])
-
-
-def _is_calendar(column: pd.Series) -> bool:
-    return read_index(_as_level(column), "").are_dated
-
-
-def _time_columns(frame: pd.DataFrame, texts: list[Any]) -> list[Any] | None:
-    """The one column of times, or a year with its parts. Numbers need a name that says so."""
-    given = (frame[name].dropna() for name in texts)
-    times = [each.name for each in given if len(each) and looks_like_time(each.iloc[0])]
-    if times:
-        return times if len(times) == 1 else None
-    named = [name for name in frame if names_time(name)]
-    times = [name for name in named if _is_calendar(frame[name])]
-    if len(times) != 1 or read_index(frame.index, "The index").are_dated:
+    reading = read_labels(pd.Index(names[dated].tolist()), "The columns").reading
+    if reading is None or not reading.is_calendar:
         return None
-    return times + _parts_of_year(frame) if names_years(times[0]) else times
+    return Keys(table.ids or [], [], Labels(), names[~dated].tolist(), axis=1)
 
 
-def _parts_of_year(frame: pd.DataFrame) -> list[Any]:
-    """A column such as `month` and, after that, one named `day`."""
-    parts = [name for name in frame if names_part_of_year(name)][:1]
-    return parts and parts + [name for name in frame if str(name).lower() == "day"][:1]
+def _keys(
+    table: Table, ids: list[Field], time: list[Field], labels: Labels, described: list[Field]
+) -> Keys:
+    """`described` are fields of numbers that say something of the rows, and so are no series."""
+    if table.values is not None:
+        alone = set(table.frame.columns) - set(table.values)
+    else:
+        # Without a time or a word from the user, text may be a fault, and is refused later.
+        texts = table.texts if time or table.is_told or table.is_timeless else []
+        fields = [*ids, *time, *texts]
+        fields += described if table.leaves_values([*fields, *described]) else []
+        alone = {each.name for each in fields if each.level is None}
+        for field in texts:
+            if field not in (*ids, *time):
+                _ask_about_flags(table, field)
+    if ids and table.codes(ids).any():
+        each_id = [each.values for each in ids]
+        index = each_id[0] if len(ids) == 1 else pd.MultiIndex.from_arrays(each_id)
+        labels = labels._replace(ids=index)
+    left_alone = [name for name in table.frame.columns if name in alone] if alone else []
+    is_down = table.is_told or alone and (time or labels.ids is not None)
+    return Keys(ids, time, labels, left_alone, 0 if is_down else None)
 
 
-def _are_ties(time: list[pd.Index]) -> bool:
-    """Repeated dates are. Repeated years more likely lack the month, or an id."""
-    return len(time) > 1 or time[0].dtype.kind not in "fiu"
-
-
-def _find_ids(
-    frame: pd.DataFrame, time: list[pd.Index], texts: list[Any], taken: list[Any], in_index: bool
-) -> list[pd.Index]:
-    """The fewest labels that tell apart the rows of one time. A flag or a unit does not."""
-
-    def n_repeats(levels: list[pd.Index]) -> int:
-        return int(pd.MultiIndex.from_arrays([*levels, *time]).duplicated().sum())
-
-    if not (repeats := n_repeats([])):
-        return []
-    candidates = [_as_level(frame[name]) for name in texts]
-    if in_index and not counts_from_zero(frame.index):
-        candidates += [frame.index.get_level_values(n) for n in range(frame.index.nlevels)]
-    whole = [n for n, dtype in frame.dtypes.items() if dtype.kind in "iu" and n not in taken]
-    numbers = [_as_level(frame[name]) for name in whole]
-    candidates += [each for each in numbers if n_repeats([each]) == 0]
-    candidates = [c for c in candidates if c.nunique() * _FEWEST_ROWS_AN_ID <= len(frame)]
-
-    ids: list[pd.Index] = []
-    while repeats and candidates:
-        best = min(candidates, key=lambda each: (n_repeats([*ids, each]), each.nunique()))
-        if (left := n_repeats([*ids, best])) > 0.9 * repeats:
-            break
-        ids, repeats = [*ids, best], left
-    return ids
-
-
-def _beside_times(frame: pd.DataFrame) -> list[Any]:
-    """The few other columns of a wide table, most of whose columns are a calendar."""
-    labels = frame.columns
-    if len(labels) < _FEWEST_DATED_COLUMNS or labels.dtype.kind in "fiumM":
-        return []
-    if not looks_like_time(labels[len(labels) // 2]):
-        return []
-    dated = np.array([looks_like_time(label) for label in labels])
-    if dated.all() or 1 - dated.mean() > _MOST_OTHER_COLUMNS:
-        return []
-    reading = read_index(pd.Index(labels[dated].tolist()), "The columns").reading
-    return labels[~dated].tolist() if reading is not None and reading.is_calendar else []
+def _ask_about_flags(table: Table, field: Field) -> None:
+    if not isinstance(field.first, str) or field.names_id or field.labels.are_dated:
+        return
+    sample = field.values[:: table.n_rows // _SAMPLE + 1].dropna()
+    if len(sample) and pd.notna(pd.to_numeric(np.asarray(sample), errors="coerce")).mean() > 0.5:
+        table.ask(
+            f"{field.title} holds mostly numbers, but also {field.first!r}, so it was left alone. "
+            "To smooth it, remove such flags, as with pandas.to_numeric(errors='coerce'). "
+            "Otherwise name the other columns in value."
+        )

@@ -1,6 +1,7 @@
 """xarray's arrays, in memory or in Dask's chunks. Neither library is imported unless in use."""
 
 import sys
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ import pandas as pd
 from .._checks import check_choice, refuse_together, to_real
 from .arrays import Request, check_data, find_timing, spread
 from .batches import Cube, Timing
-from .indexes import Labels, read_index
+from .fields import UNTOLD, Labels, Told
+from .indexes import read_index
 
 _TIME_NAMES = ("time", "date", "t", "year", "valid_time")
 
@@ -36,9 +38,42 @@ def _labels(source: Any, dim: Any) -> Labels:
     return own._replace(ids=None)
 
 
-def find_dim(source: Any, dim: Any, axis: Any) -> Any:
+def _told_time(source: Any, told: Told) -> Any:
+    """The coordinate that `time` names, if it names one."""
+    if told.id is not None and told.id is not False:
+        raise ValueError("id is for tables. In xarray the other dimensions tell the series apart.")
+    if told.value is not None and not is_dataset(source) and source.name not in value_names(told):
+        raise ValueError("value names the variables of a Dataset, and this is a DataArray.")
+    if told.time is None or told.time is False:
+        return None
+    names = [name for name, each in source.coords.items() if each.ndim == 1]
+    return source[check_choice(told.time, "time", (False, *names))]
+
+
+def value_names(told: Told) -> list[Any]:
+    return list(told.value) if isinstance(told.value, list | tuple) else [told.value]
+
+
+def variables(source: Any, dims: Collection[Any], told: Told) -> dict[Any, Any]:
+    """Those of a Dataset that are to be smoothed: by default, all of numbers along the `dims`."""
+    found = {
+        name: array
+        for name, array in source.data_vars.items()
+        if set(dims) <= set(array.dims) and array.dtype.kind in "fiu"
+    }
+    if not found:
+        raise ValueError(f"y has no variable of numbers along {' and '.join(map(repr, dims))}.")
+    if told.value is None:
+        return found
+    return {name: found[check_choice(name, "value", found)] for name in value_names(told)}
+
+
+def find_dim(source: Any, dim: Any, axis: Any, told: Told = UNTOLD) -> Any:
     """The dimension that was asked for, or the one that is evidently the time."""
     dims = list(source.sizes)
+    if (time := _told_time(source, told)) is not None:
+        refuse_together("time", axis=axis != "auto", dim=dim not in (None, *time.dims))
+        return time.dims[0]
     if dim is not None:
         refuse_together("dim", axis=axis != "auto")
         return check_choice(dim, "dim", dims)
@@ -72,7 +107,11 @@ class LabelledArray(NamedTuple):
     def read(cls, source: Any, dim: Any, request: Request) -> "LabelledArray":
         axis, labels = source.get_axis_num(dim), _labels(source, dim)
         what = f"The coordinate {dim!r}"
-        if isinstance(request.positions, str):
+        if (time := _told_time(source, request.told)) is not None:
+            request = request._replace(positions=time)
+        elif request.told.time is False:
+            labels = Labels()
+        elif isinstance(request.positions, str):
             request = request._replace(positions=source[request.positions])
         weights = request.weights
         if is_xarray(weights):

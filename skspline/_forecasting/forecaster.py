@@ -117,6 +117,7 @@ class AutoSplineForecaster(TimeRegressor):
     2006Q2  1.80   1.74   1.86
     """
 
+    _smooths_any_x = False
     _stored_parts = {"_trend": AveragedTrend}
     _constants = TUNED
 
@@ -125,7 +126,7 @@ class AutoSplineForecaster(TimeRegressor):
         seasonal_period: Any = "auto",
         *,
         box_cox: float | str | None = "auto",
-        time_column: int | str = 0,
+        time_column: int | str = "auto",
         step: Any = None,
     ) -> None:
         self.seasonal_period = seasonal_period

@@ -48,6 +48,11 @@ class TimeRegressor(Stored, Regressor, ABC):
     step: Any
     coef_std_: Array
     _trend: Trend
+    _smooths_any_x = True  # and not only over time, so that X's first column may well be meant
+
+    def _upgrade(self, version: int) -> None:
+        if version == 1 and self.time_column == 0:  # which was the default, and meant "auto"
+            self.time_column = "auto"
 
     @abstractmethod
     def _fit_trend(self, rows: Observations, axis: TimeAxis) -> Trend:
@@ -71,7 +76,7 @@ class TimeRegressor(Stored, Regressor, ABC):
             The fitted estimator.
         """
         self.__dict__.pop("_trend", None)
-        sample = read_sample(X, y, sample_weight, self.time_column)
+        sample = read_sample(X, y, sample_weight, self.time_column, self._smooths_any_x)
         check_features(self, sample.table, reset=True)
         self._time_position = sample.time_position
         self._is_own_series = y is None

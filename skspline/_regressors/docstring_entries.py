@@ -13,10 +13,10 @@ def entries_of(text: str | None) -> dict[str, str]:
 
 
 CLASS_ENTRIES = entries_of("""
-    time_column : int or str, default=0
-        The column of X that holds the time. The others are covariates, with linear effects. With
-        the default, a calendar in X's index is the time instead, unless the first column is a time
-        too.
+    time_column : int or str, default="auto"
+        The column of X that holds the time, by its name or position, or "index" for X's index. The
+        other columns are covariates, with linear effects. "auto" is a calendar in X's index, unless
+        the first column is that time again, and otherwise the first column.
     step : float, str, offset or Timedelta, optional
         The time that counts as one step, such as 0.5 or "MS". By default it is found from the
         times.

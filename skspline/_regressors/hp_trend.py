@@ -4,9 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.interpolate import BSpline
 
 from .._checks import check_choice, refuse_together
+from .._containers.indexes import warn_if_row_labels
 from .._docstrings import shared_text
 from .._smoothing.hp_recipe import HPRecipe, count_rounds
 from .._solver.criteria.table import choose
@@ -124,7 +126,7 @@ class HPSplineTrend(TrendRegressor):
         smoothness: float | None = None,
         boundary: str = "natural",
         boost: int | str = 1,
-        time_column: int | str = 0,
+        time_column: int | str = "auto",
         step: Any = None,
         noise_ar: int | str = 0,
     ) -> None:
@@ -135,6 +137,12 @@ class HPSplineTrend(TrendRegressor):
         self.time_column = time_column
         self.step = step
         self.noise_ar = noise_ar
+
+    def _review_time(self, X: Any, axis: TimeAxis) -> None:
+        is_by_index = self._is_own_series or self._time_position is None
+        is_auto = self.lam == "auto" and self.smoothness is None and self.step is None
+        if is_auto and is_by_index and isinstance(X, pd.Series | pd.DataFrame):
+            warn_if_row_labels(X.index)
 
     def _fit(self, rows: Observations, axis: TimeAxis) -> TrendFit:
         recipe = HPRecipe.check(self.lam, self.smoothness, self.boost)

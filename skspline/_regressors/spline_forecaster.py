@@ -147,7 +147,7 @@ class CubicSplineForecaster(TrendRegressor):
         box_cox: float | str | None = None,
         bias_adjust: bool = False,
         prior_scale: float | None = None,
-        time_column: int | str = 0,
+        time_column: int | str = "auto",
         step: Any = None,
         drift: bool = False,
     ) -> None:

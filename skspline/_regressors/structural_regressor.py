@@ -91,6 +91,7 @@ class StructuralRegressor(TimeRegressor):
     """
 
     _trend: StructuralTrend
+    _smooths_any_x = False
     _stored_parts = {"_trend": StructuralTrend}
 
     def __init__(
@@ -98,7 +99,7 @@ class StructuralRegressor(TimeRegressor):
         model: StructuralModel | None = None,
         *,
         fixed: Collection[str] = (),
-        time_column: int | str = 0,
+        time_column: int | str = "auto",
         step: Any = None,
         coef_var: Any = 0.0,
     ) -> None:

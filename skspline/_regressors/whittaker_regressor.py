@@ -164,7 +164,7 @@ class WhittakerRegressor(TrendRegressor):
         drift: bool = False,
         noise_ar: int | str = 0,
         robust: bool = False,
-        time_column: int | str = 0,
+        time_column: int | str = "auto",
         step: Any = None,
         family: str = "gaussian",
         shape: str | Sequence[str] | None = None,

@@ -22,6 +22,7 @@ from .._checks import (
 )
 from .._containers.arrays import Request
 from .._containers.batches import Batch, Panel, Timing, list_names
+from .._containers.fields import UNTOLD
 from .._diagnostics.smoothing_warnings import warn_of_nan
 from .._limits import MAX_DENSE, MAX_ORDER
 from .._solver import dense
@@ -262,10 +263,18 @@ def _check(is_hp: bool, *fields: Any) -> Smoothing:
             refuse_together(option, **{name: used[name] for name in others})
     component = check_choice(options.component, "component", ("trend", "cycle"))
     threads = count_threads(options.n_jobs)
-    scan = partial(_extremes, threads)
+    request = Request(
+        "y",
+        options.axis,
+        step=options.step,
+        by_calendar=is_hp,
+        extremes=partial(_extremes, threads),
+        needs_frequency=is_hp and options.lam == "auto" and options.step is None,
+        told=UNTOLD if options.told.is_empty else options.told,
+    )
     return Smoothing(
         options=options,
-        request=Request("y", options.axis, step=options.step, by_calendar=is_hp, extremes=scan),
+        request=request,
         selection=selection._replace(with_curve=False),
         order=order,
         hp=hp,

@@ -7,11 +7,18 @@ from typing import Any
 import numpy as np
 
 from .._checks import refuse_bad_weights, to_real
-from .._containers.arrays import Request, check_data, read_bare_series, read_source
+from .._containers.arrays import Request, check_data, read_bare_series, read_source, with_data
 from .._containers.batches import Cube, Panel, Timing
 from .._containers.frames import like_source
 from .._containers.images import is_pair
-from .._containers.xarrays import LabelledArray, find_dim, is_dataset, is_xarray, like_array
+from .._containers.xarrays import (
+    LabelledArray,
+    find_dim,
+    is_dataset,
+    is_xarray,
+    like_array,
+    variables,
+)
 from .._docstrings import shared_text
 from .._solver.sweeps.fast_paths import smooth_short
 from .._stored.state import public
@@ -20,7 +27,7 @@ from .batch import Smoothing
 from .images import ImageSmoothing, smooth_images
 from .options import TEXTS, SmoothingOptions
 
-_OF_READING = ("axis", "dim", "step")
+_OF_READING = ("axis", "dim", "step", "id", "time", "value")
 
 
 @public("skspline")
@@ -47,6 +54,9 @@ def whittaker_smooth(
     baseline: str | None = None,
     component: str = "trend",
     shape: str | Sequence[str] | None = None,
+    id: Any = None,
+    time: Any = None,
+    value: Any = None,
 ) -> Any:
     """Smooth one series or many, exactly and in linear time.
 
@@ -57,7 +67,7 @@ def whittaker_smooth(
     Parameters
     ----------
     y : array-like, Series, DataFrame, DataArray or Dataset
-        One series, or many along `axis`, or a long panel with an (id, time) index. NaN, NA and
+        One series, or many along `axis`, or a long panel of ids and times. NaN, NA and
         masked points are bridged. A DataArray in Dask's chunks stays lazy.
     {lam}
     {order}
@@ -89,6 +99,9 @@ def whittaker_smooth(
     component : {"trend", "cycle"}, default="trend"
         "cycle" returns `y` less the smooth, such as a spectrum without its baseline.
     {shape}
+    {id}
+    {time}
+    {value}
 
     Returns
     -------
@@ -127,6 +140,9 @@ def whittaker_smooth(
         axis=axis,
         dim=dim,
         step=step,
+        id=id,
+        time=time,
+        value=value,
     )
     is_default = type(axis) is str and dim is None  # which spares the smallest calls 2%
     if not is_default and is_pair(axis, dim):
@@ -148,6 +164,9 @@ def hp_filter(
     weights: Any = None,
     axis: int | str = "auto",
     dim: Hashable | None = None,
+    id: Any = None,
+    time: Any = None,
+    value: Any = None,
 ) -> tuple[Any, Any]:
     """Split a series into cycle and trend with the Hodrick-Prescott filter.
 
@@ -156,7 +175,7 @@ def hp_filter(
     Parameters
     ----------
     y : array-like, Series, DataFrame, DataArray or Dataset
-        One series, or many along `axis`, or a long panel with an (id, time) index. NaN is bridged
+        One series, or many along `axis`, or a long panel of ids and times. NaN is bridged
         in the trend and stays in the cycle. For a cycle in percent, pass ``100 * np.log(y)``.
     {hp_lam}
     one_sided : bool, default=False
@@ -171,6 +190,9 @@ def hp_filter(
         The axis of time. "auto" filters each column, unless only the columns are dated.
     dim : str, optional
         For xarray, the dimension of time, where that is not evident.
+    {id}
+    {time}
+    {value}
 
     Returns
     -------
@@ -200,7 +222,15 @@ def hp_filter(
     '1995Q2'
     """
     options = SmoothingOptions(
-        lam=lam, one_sided=one_sided, boost=boost, axis=axis, dim=dim, step=step
+        lam=lam,
+        one_sided=one_sided,
+        boost=boost,
+        axis=axis,
+        dim=dim,
+        step=step,
+        id=id,
+        time=time,
+        value=value,
     )
     if is_pair(axis, dim):
         raise ValueError(
@@ -214,7 +244,8 @@ def _smooth_two_axes(options: SmoothingOptions, y: Any, positions: Any, weights:
     """An option that images don't take is refused, if it is set."""
     taken = {name: getattr(options, name) for name in ("lam", "order", "n_jobs", "component")}
     others = {name: value for name, value in options.changed().items() if name not in _OF_READING}
-    request = Request("y", options.axis, positions=positions, step=options.step, weights=weights)
+    request = Request("y", options.axis, step=options.step, told=options.told)
+    request = with_data(request, positions, weights)
     return smooth_images(ImageSmoothing.check(**others | taken), y, request, options.dim)
 
 
@@ -224,11 +255,11 @@ def smooth_container(
     """The trend and then, if it is wanted, the cycle."""
     request, dim = smoothing.request, smoothing.options.dim
     if positions is not None or weights is not None:
-        request = request._replace(positions=positions, weights=weights)
+        request = with_data(request, positions, weights)
     if dim is None and (panel := read_bare_series(y, request)) is not None:
         return _smooth_bare_series(smoothing, y, panel)
     if is_xarray(y):
-        dim = find_dim(y, dim, request.axis)
+        dim = find_dim(y, dim, request.axis, request.told)
         smooth = _smooth_dataset if is_dataset(y) else _smooth_labelled
         return smooth(smoothing, y, request, dim)
     if dim is not None:
@@ -258,11 +289,8 @@ def _smooth_dataset(smoothing: Smoothing, y: Any, request: Request, dim: Any) ->
     """Each variable of numbers along `dim` by itself. The others come back as they are."""
     smoothed = {
         name: _smooth_labelled(smoothing, array, request._replace(name=f"y[{name!r}]"), dim)
-        for name, array in y.data_vars.items()
-        if dim in array.dims and array.dtype.kind in "fiu"
+        for name, array in variables(y, [dim], request.told).items()
     }
-    if not smoothed:
-        raise ValueError(f"y has no variable of numbers along {dim!r}.")
     return [y.assign(dict(zip(smoothed, arrays))) for arrays in zip(*smoothed.values())]
 
 

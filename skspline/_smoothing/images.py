@@ -16,7 +16,7 @@ from .._checks import (
 from .._containers.arrays import Request, check_data
 from .._containers.batches import list_names
 from .._containers.images import Images, both, find_dims, read_images, read_labelled_images
-from .._containers.xarrays import is_dataset, is_xarray
+from .._containers.xarrays import is_dataset, is_xarray, variables
 from .._diagnostics.smoothing_warnings import report_undetermined_images
 from .._limits import MAX_ORDER, check_memory
 from .._solver.two_d.penalty import Penalty, condition
@@ -126,11 +126,8 @@ def smooth_images(smoothing: ImageSmoothing, y: Any, request: Request, dim: Any)
     # Variables that lack one of the dimensions come back as they are.
     read = {
         name: read_labelled_images(array, dims, request._replace(name=f"y[{name!r}]"))
-        for name, array in y.data_vars.items()
-        if set(dims) <= set(array.dims) and array.dtype.kind in "fiu"
+        for name, array in variables(y, dims, request.told).items()
     }
-    if not read:
-        raise ValueError(f"y has no variable of numbers along both of {dims!r}.")
     return y.assign({name: _smooth_read(smoothing, images) for name, images in read.items()})
 
 

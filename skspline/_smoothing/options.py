@@ -8,6 +8,8 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from .._containers.fields import Told
+
 
 class SmoothingOptions(NamedTuple):
     """As the user gave them. `weights` and `positions` are data, and travel beside them."""
@@ -29,6 +31,13 @@ class SmoothingOptions(NamedTuple):
     axis: Any = "auto"
     dim: Any = None
     step: Any = None
+    id: Any = None
+    time: Any = None
+    value: Any = None
+
+    @property
+    def told(self) -> Told:
+        return Told(self.id, self.time, self.value)
 
     @classmethod
     def of(cls, attributes: Mapping[str, Any]) -> "SmoothingOptions":
@@ -80,6 +89,16 @@ _PARAMETERS = """
     step : float, str, offset or Timedelta, optional
         The time that counts as one step, such as 0.5 or "MS". By default it is found from the
         times.
+    id : str, list of str or False, optional
+        The columns, or levels of the index, that tell a table's series apart. False says that there
+        are none. By default they are found.
+    time : str, list of str or False, optional
+        The column or level that holds the time, or several, such as ``["Date", "Time"]`` or
+        ``["year", "month"]``; in xarray, a coordinate. "index" is an index without a name. False
+        takes the rows as equal steps, in their order. By default it is found.
+    value : str or list of str, optional
+        The columns, or a Dataset's variables, to smooth. By default all those of numbers that are
+        neither ids nor times.
 """
 _ENTRY = re.compile(r"\n    (\w+) : .*(\n        .*)+")
 

@@ -9,9 +9,10 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._containers.arrays import Source, read_source
+from .._containers.arrays import Source, read_source, with_data
 from .._containers.batches import Cube
-from .._containers.frames import check_features, check_table
+from .._containers.fields import Told
+from .._containers.frames import check_features, check_table, column_names
 from .._containers.regressor_input import from_xarray
 from .._docstrings import shared_text
 from .._stored.state import Stored, public
@@ -56,6 +57,9 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
     component : {"trend", "cycle"}, default="trend"
         What `transform` returns. "cycle" is X less its smooth, which subtracts a baseline.
     {shape}
+    {id}
+    {time}
+    {value}
 
     Attributes
     ----------
@@ -112,6 +116,9 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
         baseline: str | None = None,
         component: str = "trend",
         shape: str | Sequence[str] | None = None,
+        id: Any = None,
+        time: Any = None,
+        value: Any = None,
     ) -> None:
         self.lam = lam
         self.order = order
@@ -128,6 +135,9 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
         self.baseline = baseline
         self.component = component
         self.shape = shape
+        self.id = id
+        self.time = time
+        self.value = value
 
     def _from_state(self, state: dict[str, Any]) -> None:
         super()._from_state(vars(WhittakerSmoother()) | state)  # old pickles lack the later options
@@ -136,10 +146,18 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
         smoothing = Smoothing.of(SmoothingOptions.of(vars(self)))
         table = check_table(from_xarray(X))
         check_features(self, table, reset)
-        request = smoothing.request._replace(name="X", positions=self.positions, needs_axis=True)
+        request = with_data(smoothing.request, self.positions)._replace(name="X", needs_axis=True)
         if not reset:
-            request = request._replace(axis=self.axis_, kept=self._time_axis)
+            told = self._told_by_fit(request.told, column_names(table))
+            request = request._replace(axis=self.axis_, kept=self._time_axis, told=told)
         return smoothing, read_source(table, request)
+
+    def _told_by_fit(self, told: Told, names: list[Any]) -> Told:
+        """The time and the values are those of `fit`, whatever these rows would suggest."""
+        if not self._left_out and self.axis_ or not hasattr(self, "feature_names_in_") or not names:
+            return told
+        time = getattr(self, "_time_columns", None) or told.time  # older pickles have none
+        return Told(told.id, time, [name for name in names if name not in self._left_out])
 
     @warns_once
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -162,6 +180,8 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
         choice = smoothing.choose(source.batch, with_curve=True)
         self.axis_ = source.axis
         self._left_out = source.left_out
+        keys = source.keys and not source.axis and source.keys.columns_of_keys()
+        self._time_columns = keys[1] if keys else None
         self._time_axis, self.step_ = None, None
         if isinstance(source.batch, Cube) and source.batch.has_one_step():
             self._time_axis = source.batch.timing.axis

@@ -108,6 +108,9 @@ class Stored:
             kind = self._stored_parts.get(name)
             vars(self)[name] = value if kind is None or value is None else kind.from_state(value)
 
+    def _upgrade(self, version: int) -> None:
+        """Change what meant something else in an earlier format, once the state is in place."""
+
     @classmethod
     def _check_format(cls, version: int) -> None:
         if version > FORMAT:
@@ -139,6 +142,7 @@ class Stored:
         if version == 1:  # the plain data is under one key, beside any that a subclass added
             self._from_state(from_plain(state.pop("state")))
         vars(self).update(state)
+        self._upgrade(version)
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         kind = type(self)

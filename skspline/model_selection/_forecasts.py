@@ -1,7 +1,4 @@
-"""A worker's share of `forecast_many`: one estimator fitted to several series in turn.
-
-Forecasts of all the series in one frame.
-"""
+"""Forecasts of all the series in one frame. Each worker fits one estimator to several in turn."""
 
 import math
 import warnings
@@ -16,6 +13,7 @@ from sklearn.exceptions import FitFailedWarning
 
 from .._base import Regressor
 from .._checks import check_flag, check_integer, check_number
+from .._containers.fields import Told
 from .._containers.long_frames import LongFrame
 from .._containers.regressor_input import Sample
 from .._containers.split_series import OneSeries, SplitFrame
@@ -29,7 +27,7 @@ from ._progress import describe, run_with_bar
 _TRIAL_LENGTHS = (30, 37)
 
 
-class Doubt(NamedTuple):
+class SeriesWarning(NamedTuple):
     series: int
     category: type[Warning]
     message: str
@@ -42,7 +40,7 @@ class Outcome(NamedTuple):
     times: pd.Index
     values: Array  # (row, 3): the forecast and its limits
     failures: dict[int, str]
-    doubts: list[Doubt]
+    warned: list[SeriesWarning]
 
     @classmethod
     def join(cls, parts: list["Outcome"]) -> "Outcome":
@@ -51,7 +49,7 @@ class Outcome(NamedTuple):
             _join_times([part.times for part in parts if part.series]),
             np.vstack([part.values for part in parts]),
             {number: error for part in parts for number, error in part.failures.items()},
-            [doubt for part in parts for doubt in part.doubts],
+            [warning for part in parts for warning in part.warned],
         )
 
 
@@ -59,7 +57,7 @@ def forecast_batch(estimator: Any, batch: list[OneSeries], h: int, coverage: flo
     model = clone(estimator)  # each fit starts afresh, so one copy serves them all
     forecasts = {}
     failures = {}
-    doubts = []
+    warned = []
     for series in batch:
         with holding_warnings() as held:
             try:
@@ -68,10 +66,10 @@ def forecast_batch(estimator: Any, batch: list[OneSeries], h: int, coverage: flo
             except Exception as error:  # one series' fault must not lose the others
                 failures[series.number] = describe(error)
         for category, messages in held.items():
-            doubts += [Doubt(series.number, category, each) for each in messages.values()]
+            warned += [SeriesWarning(series.number, category, each) for each in messages.values()]
     times = _join_times([each.index for each in forecasts.values()])
     values = np.vstack([np.empty((0, 3)), *(each.to_numpy() for each in forecasts.values())])
-    return Outcome(list(forecasts), times, values, failures, doubts)
+    return Outcome(list(forecasts), times, values, failures, warned)
 
 
 def _join_times(parts: list[pd.Index]) -> pd.Index:
@@ -155,10 +153,12 @@ def forecast_many(
         row for each series. A named level of a pandas index counts as a column.
     h : int
         The number of steps to forecast, which each series counts on its own calendar.
-    id : str or list of str, default=None
-        The column or columns that tell the series apart. None finds them.
-    time : str or list of str, default=None
-        The column of the times, or several that hold a year and its parts. None finds it.
+    id : str, list of str or False, default=None
+        The column or columns that tell the series apart. None finds them, and False says that there
+        are none.
+    time : str, list of str or False, default=None
+        The column of the times, or several, such as ``["Date", "Time"]`` or ``["year", "month"]``.
+        None finds it. False takes each series' rows as equal steps, and counts them in `time`.
     value : str or list of str, default=None
         The column to forecast. None finds it. Several are a series each, named in a new column
         `series`.
@@ -202,7 +202,7 @@ def forecast_many(
     if progress is not None:
         check_flag(progress, "progress")
     n_batches = _BATCHES_A_WORKER * effective_n_jobs(n_jobs)
-    frame = LongFrame.read(data, id, time, value, future)
+    frame = LongFrame.read(data, Told(id, time, value), future)
     if taken := [name for name in (*frame.ids, *frame.time) if name in _ADDED_COLUMNS]:
         raise ValueError(f"The results need the name of data's column {taken[0]!r}. Rename it.")
     check_options(estimator)
@@ -231,13 +231,13 @@ def _check_estimator(estimator: Any) -> Any:
             "estimator must be one of skspline's scikit-learn regressors over time, such as "
             f"skspline.CubicSplineForecaster(), or None, not a {public_path(type(estimator))}."
         )
-    if getattr(estimator, "time_column", 0) != 0:
+    if getattr(estimator, "time_column", 0) not in (0, "auto"):
         raise ValueError("Leave out the estimator's time_column, and name that column in time.")
     return estimator
 
 
 def _report(outcome: Outcome, split: SplitFrame) -> None:
-    """One warning for the failures, and one for each category of doubt."""
+    """One warning for the failures, and one for each category of warning."""
     total = len(split.first_rows)
     if outcome.failures:
         first, error = next(iter(outcome.failures.items()))
@@ -247,13 +247,13 @@ def _report(outcome: Outcome, split: SplitFrame) -> None:
             raise ValueError(message)
         warnings.warn(f"{message} See the result's failures.", FitFailedWarning, stacklevel=4)
     by_category = defaultdict(list)
-    for doubt in outcome.doubts:
-        by_category[doubt.category].append(doubt)
-    for category, doubts in by_category.items():
+    for warning in outcome.warned:
+        by_category[warning.category].append(warning)
+    for category, warned in by_category.items():
         warn(
             category,
-            f"{len({each.series for each in doubts})} of {total} series gave warnings, which are "
-            f"in the result. The first, {split.name(doubts[0].series)}: {doubts[0].message}",
+            f"{len({each.series for each in warned})} of {total} series gave warnings, which are "
+            f"in the result. The first, {split.name(warned[0].series)}: {warned[0].message}",
         )
 
 
@@ -261,10 +261,10 @@ def _tables(outcome: Outcome, split: SplitFrame, h: int) -> Forecasts:
     frame, rows = split.frame, split.first_rows
     values = dict(zip(_FORECAST_COLUMNS, outcome.values.T))
     times = split.spell(outcome.times)
-    doubted = [each.series for each in outcome.doubts]
-    messages = [each.message for each in outcome.doubts]
+    series = [each.series for each in outcome.warned]
+    messages = [each.message for each in outcome.warned]
     return Forecasts(
         frame.with_times(rows[outcome.series].repeat(h), times, values),
         frame.with_texts(rows[list(outcome.failures)], "error", list(outcome.failures.values())),
-        frame.with_texts(rows[doubted], "warning", messages),
+        frame.with_texts(rows[series], "warning", messages),
     )

@@ -233,6 +233,7 @@ def test_a_long_polars_frame(rng):
 @pytest.mark.parametrize("labels", [range(1990, 2020), [str(year) for year in range(1990, 2020)]])
 def test_labelled_time_decides_the_axis(rng, labels):
     wide = pd.DataFrame([wavy(rng, 30) for _ in range(8)], list("abcdefgh"), labels)
+    wide = wide.rename_axis(columns="year")
     assert_allclose(hp_filter(wide)[1], twin(wide.to_numpy(), 6.25), atol=1e-9)
     assert_allclose(hp_filter(wide.T)[1].T, twin(wide.to_numpy(), 6.25), atol=1e-9)
     with pytest.raises(ValueError, match="Pass axis=0"):

@@ -1,5 +1,7 @@
 """How the regressors find the time in X, in `fit` and afterwards."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -41,7 +43,8 @@ def test_dates_in_the_index_are_the_time(model, data, rising):
         data["price"] = data["price"].cumsum()
     past, future = data[:44], data[44:]
     expected = on_arrays(model, past["y"], past["price"])
-    model.fit(past[["price"]], past["y"])
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # of the other reading
+        model.fit(past[["price"]], past["y"])
     assert_allclose(model.coef_, expected.coef_)
     ahead = expected.forecast(4, future[["price"]].to_numpy())
     assert_allclose(model.predict(future[["price"]]), ahead["mean"])
@@ -120,6 +123,7 @@ def test_a_panel_is_refused_by_name(model, data):
 def test_y_and_weights_are_matched_by_label(rng, model, data):
     weights = pd.Series(rng.uniform(0.1, 5, 48), MONTHS)
     expected = on_arrays(model, data["y"], data["price"], weights=weights.to_numpy())
+    model.set_params(time_column="index")
     model.fit(data[["price"]], data["y"][::-1], weights.sample(frac=1, random_state=0))
     assert_allclose(model.trend_, expected.trend_)
 

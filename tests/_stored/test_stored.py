@@ -38,6 +38,13 @@ def test_stored_files_open(path):
     assert_answers_as_stored(read(path), path)
 
 
+@pytest.mark.parametrize(("release", "time_column"), [("0.1.0", 0), ("0.2.0", "auto")])
+def test_a_stored_default_of_time_column_keeps_its_meaning(release, time_column):
+    model = read(min((FOLDER / release).glob("WhittakerRegressor*.pickle.gz")))
+    assert model.time_column == time_column
+    assert pickle.loads(pickle.dumps(model.set_params(time_column=0))).time_column == 0
+
+
 def _with_fresh_fit(name):
     options, y = MISFORECAST[name]
     fresh = skspline.WhittakerRegressor(**options).fit(y)

@@ -37,7 +37,8 @@ def spellings(periods):
     yield "no freq", without_freq(dates)
     yield "ends", periods.to_timestamp(how="end").normalize()
     yield "zoned", dates.tz_localize("Europe/Paris")
-    yield "integers", periods.year if periods is YEARS else 100 * periods.year + periods.month
+    years = periods.year.rename("year")  # without a name they may be row labels
+    yield "integers", years if periods is YEARS else 100 * periods.year + periods.month
     yield "coded days", 10_000 * dates.year + 100 * dates.month + 1
 
 

@@ -211,27 +211,20 @@ def as_text(column: pd.Series, reading: Reading, new: pd.Index) -> pd.Index:
     return spelled if np.all(again == read_times(new, "", reading.spelling).times) else new
 
 
-def as_parts(columns: pd.DataFrame, reading: Reading, new: pd.Index) -> list[pd.Index]:
-    """Like the columns of a year and its parts, which were read as `reading`."""
-    parts = []
+def as_part(column: pd.Index, reading: Reading, new: pd.Index) -> pd.Index:
+    """Like the texts of a part, such as the month, of the times that were read as `reading`."""
+    spelled = _by_pattern(column.to_series(), reading, new)
+    if spelled is None:
+        raise ValueError(
+            f"Later times can't be written in the column {column.name!r}. Make one column of "
+            "dates, with pandas.to_datetime."
+        )
+    return spelled
+
+
+def _by_pattern(column: pd.Series, reading: Reading, new: pd.Index) -> pd.Index | None:
+    """Each piece of the texts is a field of their times that is not used yet, or is constant."""
     used: set[str] = set()
-    for name, column in columns.items():
-        are_numbers = column.dtype.kind in "fiu"
-        spelled = _by_pattern(column.astype(int) if are_numbers else column, reading, new, used)
-        if spelled is None:
-            raise ValueError(
-                f"Later times can't be written in the column {name!r}. Make one column of dates "
-                f"of {list(columns)}, with pandas.to_datetime."
-            )
-        parts.append(spelled.astype(int) if are_numbers else spelled)
-    return parts
-
-
-def _by_pattern(
-    column: pd.Series, reading: Reading, new: pd.Index, used: set[str] | None = None
-) -> pd.Index | None:
-    """Each piece of the texts is a field of their times that is not `used` yet, or is constant."""
-    used = set() if used is None else used
     rows = [_PIECES.split(str(each).strip()) for each in column]
     if len(set(map(len, rows))) > 1:
         return None
