@@ -1,4 +1,5 @@
 from . import bonds, datasets, metrics, model_selection, plotting, statespace
+from ._containers.description import describe_input
 from ._curves import FNZCurve, McCullochCurve, MLESCurve, SvenssonCurve, load_curve
 from ._forecasting.forecaster import AutoSplineForecaster
 from ._regressors.hp_trend import HPSplineTrend
@@ -35,6 +36,7 @@ __all__ = [
     "WhittakerSurface",
     "bonds",
     "datasets",
+    "describe_input",
     "frequency_to_lam",
     "hp_filter",
     "lam_to_period",

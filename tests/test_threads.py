@@ -65,6 +65,7 @@ def drawn(display, *arguments):
 
 ENTRIES = {
     "whittaker_smooth": lambda: skspline.whittaker_smooth(SPELLED, "gcv", robust=True),
+    "describe_input": lambda: skspline.describe_input(LONG),
     "hp_filter": lambda: skspline.hp_filter(LONG, 100.0),
     "frequency_to_lam": lambda: skspline.frequency_to_lam("MS"),
     "lam_to_period": lambda: skspline.lam_to_period(1600),
