@@ -2,6 +2,7 @@
 
 Names come from several languages, and some mislead. No draw has both the name and the values of
 another kind of column, such as ids 1 to 12 under "month" beside a year: nobody could read those.
+Nor do ids that are fractions follow each other without a gap, as the steps of a policy rate do.
 """
 
 import warnings
@@ -102,6 +103,7 @@ ID_TYPES = [
     lambda k: 0.5 + 1.25 * k,
     lambda k: np.array(["007", "012", "150", "151"], object)[k],
 ]
+FRACTIONS = 6  # among those
 
 
 class Draw(NamedTuple):
@@ -112,9 +114,10 @@ class Draw(NamedTuple):
     steps: np.ndarray
 
 
-def _rows(rng, n_series, n_steps):
+def _rows(rng, n_series, n_steps, may_abut):
     """The series and the step of each row: full, ragged, with holes, or one after the other."""
     shape = rng.choice(["full", "ragged", "holes", "apart"], p=[0.4, 0.25, 0.25, 0.1])
+    gap = 0 if may_abut and rng.random() < 0.5 else 6
     own = []
     for number in range(n_series):
         steps = np.arange(n_steps)
@@ -123,7 +126,7 @@ def _rows(rng, n_series, n_steps):
         elif shape == "holes":
             steps = np.delete(steps, rng.choice(steps[9:-3], n_steps // 10, replace=False))
         elif shape == "apart" and n_series <= 4:
-            steps = steps + number * (n_steps + rng.integers(2) * 5 * (number == n_series - 1))
+            steps = steps + number * (n_steps + gap)
         own.append(steps)
     return np.repeat(np.arange(n_series), list(map(len, own))), np.concatenate(own)
 
@@ -140,14 +143,14 @@ def draw(seed):
     frequency, spelling = TIMES[rng.integers(len(TIMES))]
     sizes = [int(rng.integers(2, 5 if n == 0 else 3)) for n in range(rng.integers(4))]
     combinations = np.array(list(product(*map(range, sizes))), int)
-    series, steps = _rows(
-        rng, len(combinations), int(rng.integers(*LENGTHS.get(frequency, (20, 40))))
-    )
+    types = rng.integers(len(ID_TYPES), size=len(sizes))
+    n_steps = int(rng.integers(*LENGTHS.get(frequency, (20, 40))))
+    series, steps = _rows(rng, len(combinations), n_steps, may_abut=FRACTIONS not in types)
     start, offset = STARTS[frequency]
     dates = pd.date_range(start, periods=steps.max() + 1, freq=offset)
 
     time = {name(kind): pd.Index(spell(dates))[steps] for kind, spell in spelling.items()}
-    ids = {name("id"): ID_TYPES[rng.integers(len(ID_TYPES))](k[series]) for k in combinations.T}
+    ids = {name("id"): ID_TYPES[each](k[series]) for each, k in zip(types, combinations.T)}
     values = {}
     for _ in range(rng.integers(1, 4)):
         numbers = 5 * series + 4 * np.sin(steps / 3 + series) + rng.normal(size=len(steps))

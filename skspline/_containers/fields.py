@@ -47,6 +47,7 @@ _MEANINGS = {f"g{n}": meaning for n, meaning in enumerate(_NAMES)}
 # Columns of numbers that are looked at. Keys stand among the first, or have names that say so.
 _MOST_EXAMINED = 10
 _MOST_AT_TIES = 50
+_FIRST_ROWS = 16
 _NO_COLUMNS = pd.DataFrame()
 _WORD_BREAK = re.compile(r"[\s_.-]+|(?<=[a-z])(?=[A-Z])")
 
@@ -310,15 +311,15 @@ class Table:
             raise ValueError(f"{option}={name!r} is not among the columns and levels: {shown}.")
 
     def _names_to_examine(self) -> list[Any]:
-        """Text, telling names, and what starts with a whole number. An only column is values."""
+        """Text, telling names, and numbers that start whole or repeat. An only column is values."""
         if self.frame.shape[1] < 2 or not self.n_rows:
             return []
-        first_row = self.frame.iloc[0].iloc[:_MOST_EXAMINED].tolist()
+        starts = self.frame.iloc[:_FIRST_ROWS, :_MOST_EXAMINED].to_numpy(object).T.tolist()
         pairs = zip(self.frame.columns.tolist(), self.frame.dtypes.tolist())
         return [
             name
-            for (name, dtype), first in zip_longest(pairs, first_row)
-            if dtype.kind not in "fiub" or meaning_of(name) or _is_whole(first)
+            for (name, dtype), start in zip_longest(pairs, starts)
+            if dtype.kind not in "fiub" or meaning_of(name) or start and _may_be_labels(start)
         ]
 
     @property
@@ -371,8 +372,6 @@ def _as_list(given: Any) -> list[Any]:
     return names
 
 
-def _is_whole(number: Any) -> bool:
-    return (
-        isinstance(number, int | float | np.integer | np.floating | np.bool_)
-        and float(number).is_integer()
-    )
+def _may_be_labels(numbers: list[Any]) -> bool:
+    is_whole = not pd.isna(numbers[0]) and float(numbers[0]).is_integer()
+    return is_whole or 2 * len(set(numbers)) <= len(numbers)

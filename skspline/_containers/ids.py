@@ -17,9 +17,7 @@ from .time_parts import RANGES, role_of_text
 
 _FEWEST_ROWS = 3  # in a series, on average; with fewer, any column of counts would pass for ids
 _SURE = 4.0  # standard deviations below the ties that chance would leave: 1 in 30,000
-_LEAST_RELIEF = (
-    0.1  # the share of tied rows that a label must free; a flag on a few rows frees less
-)
+_LEAST_RELIEF = 0.1  # the share of tied pairs that a label must part; a rare flag parts fewer
 _EVEN = 1.15  # the median gap over the short ones, on a grid; the longest month is 1.11 of February
 
 
@@ -72,7 +70,11 @@ def _n_pairs(codes: Index) -> float:
 
 def could_be_id(field: Field) -> bool:
     """Mere numbers need more rows than a name, text, or a part of a time does."""
-    if field.meaning in RANGES and field.whole_numbers is not None or role_of_text(field):
+    if (
+        (field.meaning in RANGES or field.letter)
+        and field.whole_numbers is not None
+        or role_of_text(field)
+    ):
         return True
     fewest = _FEWEST_ROWS if field.is_numeric and not field.names_id else 2
     return field.meaning != "value" and field.n_distinct * fewest <= len(field.values)
@@ -102,13 +104,17 @@ def break_ties(
         if not verdicts[field].is_id and not role_of_text(field):
             kept.remove(field)
     # Rows are never pooled without a word while a column of labels could tell them apart.
-    if n_tied(left := table.codes(kept, within=base)):
+    if n_pairs := _n_pairs(left := table.codes(kept, within=base)):
         for field in free:
+            is_row_label = field.level is not None and field.name is None and not table.has_levels
             is_label = field.whole_numbers is not None or 2 * field.n_distinct <= table.n_rows
-            is_untried = is_label and field not in verdicts and field.meaning != "value"
-            is_untried &= field.level is None and field.is_numeric
-            is_spare = is_untried and table.leaves_values([*keys, *kept, field])
-            if is_spare and not n_tied(combine(left, field.codes)):
+            is_untried = is_label and not (is_row_label or field in verdicts)
+            is_spare = (
+                is_untried
+                and field.meaning != "value"
+                and table.leaves_values([*keys, *kept, field])
+            )
+            if is_spare and 2 * _n_pairs(combine(left, field.codes)) <= n_pairs:
                 return verdicts | {field: Verdict.UNLIKELY_ID}
     return verdicts
 
@@ -141,8 +147,7 @@ def _judge_by_ties(field: Field, others: Index, rows: RowTimes) -> Verdict:
     is_sure = expected - _n_pairs(parted) >= _SURE * np.sqrt(expected * (1 - share))
     frees_all = n_tied(parted) == 0
     were_most = n_tied(others) >= n_rows / _FEWEST_ROWS
-    is_relief = n_tied(parted) <= (1 - _LEAST_RELIEF) * n_tied(others)
-    if not is_relief:
+    if _n_pairs(parted) > (1 - _LEAST_RELIEF) * _n_pairs(others):
         return Verdict.NO_ID
     if not field.is_numeric:
         is_plain = is_sure or field.names_id or frees_all and were_most
@@ -220,8 +225,7 @@ def _is_label(field: Field) -> bool:
     """Whether it may name series, and is no time itself."""
     if field.is_numeric:
         is_row_label = field.level is not None and field.name is None
-        is_code = field.whole_numbers is not None or field.names_id
-        return is_code and not is_row_label and could_be_id(field)
+        return not is_row_label and could_be_id(field)
     is_time = field.labels.are_dated or role_of_text(field) or field.meaning
     return could_be_id(field) and (field.names_id or not is_time)
 
@@ -238,16 +242,19 @@ def _judge_without_ties(field: Field, series: _SeriesSoFar, expects_ids: bool) -
         return Verdict.NO_ID
     if field.meaning == "key" or field.names_id and is_text:
         return Verdict.ID
-    if is_text and field.values.hasnans:  # a flag
+    if field.values.hasnans:  # a flag
         return Verdict.NO_ID
 
     changes = series.changes(field)
+    is_fraction = field.values.dtype.kind == "f" and field.whole_numbers is None
     if np.count_nonzero(changes) + series.count == n_pieces:  # each has one stretch of time
         if field.names_id:
             return Verdict.ID
         if series.gaps[changes].max() > _EVEN * series.gaps[~changes].max():
             return Verdict.LIKELY_ID
-    elif series.keep_a_grid:  # such as the weather, or counts
+        if is_fraction:  # a price or a policy rate
+            return Verdict.NO_ID
+    elif series.keep_a_grid or is_fraction:  # such as the weather, or counts
         return Verdict.NO_ID
     elif not field.names_id:
         counts = np.bincount(field.codes)

@@ -64,10 +64,14 @@ def find_head(table: Table) -> Field | None:
     dated = [each for each in table.texts if each.labels.are_dated and not _is_mere_part(each)]
     if len(dated) > 1 or in_index:  # text such as "2003" is the weaker evidence
         dated = [each for each in dated if not holds_years(each)] or ([] if in_index else dated)
-    if in_index and len(dated) != 1:
-        return in_index
     named = [each for each in table.columns if each.names_time and each.is_numeric]
-    dated = dated or [each for each in named if each.labels.are_dated or holds_years(each)]
+    calendars = [each for each in named if each.labels.are_dated or holds_years(each)]
+    if in_index and len(dated) != 1:
+        is_mere_numbers = in_index.values.dtype.kind in "iuf" and not in_index.names_time
+        if not (is_mere_numbers and calendars):  # such as row labels, or ids from 2001
+            return in_index
+        table.guesses.clear()
+    dated = dated or calendars
     return _among_dated(table, dated) if dated else _plain_head(table, named)
 
 
@@ -157,7 +161,8 @@ def ask_about_time(table: Table, keys: list[Field], ids: list[Field]) -> None:
             is_rival = field.labels.are_dated
         elif n_tied(combined := table.codes(ids, within=rows.codes)):
             verdicts = break_ties(table, rows, [field], ids)
-            left = table.codes([each for each in verdicts if verdicts[each].is_id], combined)
+            others = [e for e in verdicts if verdicts[e].is_id or field.labels.are_dated]
+            left = table.codes(others, within=combined)
             is_key = n_tied(left) <= (1 - _MOSTLY) * table.n_rows
             is_rival = is_key or field.names_time or field.labels.are_dated and _is_sorted(field)
         else:  # rows in order and at equal gaps give the same numbers either way
