@@ -36,6 +36,7 @@ from .grids import (
 )
 from .parsing.codes import encode, offset_of
 from .parsing.times import Reading, Spelling, Times, read_times
+from .parsing.weeks import warn_of_phantom_weeks
 from .wall_time import DAY, SECOND, period_starts, utc, wall
 
 _SECONDS_A_DAY = 86_400
@@ -72,6 +73,7 @@ class TimeAxis:
         if step is None and isinstance(times, np.ndarray) and are_consecutive(times):
             axis = cls("numbers", float(times[0]), gridded=True, spelling=_of_numbers(reading))
             return axis, times - times[0]
+        warn_of_phantom_weeks(reading, name)
         frequency = _carried_frequency(reading.times) if step is None else None
         if frequency is not None and (by_ends := _fit_by_ends(reading, frequency)):
             return by_ends, np.arange(float(len(reading.times)))

@@ -33,7 +33,17 @@ _USUAL_YEARS = (1700, 2150)  # numbers outside are more often row labels or meas
 _YEARS_IN_A_RANGE = (1850, 2100)  # an unnamed RangeIndex is more often a slice of row labels
 _NAMED_YEARS = (500, 3000)
 _YEARS_WITH_HOURS = (1900, 2150)  # earlier ones are more often today's Unix time
-_YEAR_NAME = re.compile(r"years?|yr|fy|jahr|ann[eé]e|a[nñ]o|anno|jaar|år", re.IGNORECASE)
+_YEAR_NAME = re.compile(
+    r"years?|yr|fy|jahr|ann[eé]e|a[nñ]o|anno|jaar|år|rok|vuosi|год|年"
+    r"|(fiscal|financial|water|crop|calendar|iso)[\s_.-]*year",
+    re.IGNORECASE,
+)
+PLAIN_NUMBERS = "position"  # a name under which numbers are never a calendar
+_NO_TIME_NAME = re.compile(
+    rf"({PLAIN_NUMBERS}|wave[ _]?(length|number)|nm|depth|altitude|elevation|distance|row|count"
+    r"|sample)([ _]\(?(nm|[ck]?m|ft|no|number)\)?)?",
+    re.IGNORECASE,
+)
 _SINGLE_PRECISION = 0.02  # how far, in its last place, float32 may move a code such as 1990.01
 _PLACES_TO_SECONDS = 10  # MMDDhhmmss
 _THURSDAY = 3
@@ -75,12 +85,16 @@ def names_years(name: Any) -> bool:
     return isinstance(name, str) and bool(_YEAR_NAME.fullmatch(name.strip()))
 
 
+def names_no_time(name: Any) -> bool:
+    return isinstance(name, str) and bool(_NO_TIME_NAME.fullmatch(name.strip()))
+
+
 def find_code(numbers: Array, name: Any = None, is_range: bool = False) -> str | None:
     """One of the codes, "years", or None for plain numbers. `name` is that of their column."""
     first_year, last_year = _YEARS_IN_A_RANGE if is_range else _USUAL_YEARS
     if names_years(name):
         first_year, last_year = _NAMED_YEARS
-    if numbers[0] < first_year:
+    if numbers[0] < first_year or names_no_time(name):
         return None
     lowest, highest = numbers.min(), numbers.max()
     if lowest == highest:
