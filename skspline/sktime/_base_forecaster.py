@@ -17,9 +17,9 @@ from .._regressors.models import Observations, join
 from .._regressors.predictive import Predictive
 from .._solver.fitting.fixed_effects import Query
 from .._time.axis import TimeAxis
-from .._time.parsing.codes import names_years
+from .._time.parsing.codes import names_no_time, names_years
 from .._typing import Array
-from .._warnings import warns_once
+from .._warnings import InputWarning, warn, warns_once
 from ._state import History, StoredInSktime
 
 _PROBED = 60  # steps of a guessed frequency that are checked against the calendar
@@ -145,7 +145,6 @@ class _Forecaster(StoredInSktime, BaseForecaster):
     _unit = _HorizonUnit()
     step: Any
     _regressor: type[TimeRegressor]
-    _test_params: list[dict[str, Any]]
     _tags = {
         "authors": "skspline developers",
         "maintainers": "skspline developers",
@@ -177,25 +176,10 @@ class _Forecaster(StoredInSktime, BaseForecaster):
             raise AttributeError("step_ is set by a fit to one series. A panel has forecasters_.")
         return self._trend.axis.describe_step()
 
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Return settings for sktime's checks.
-
-        Parameters
-        ----------
-        parameter_set : str, default="default"
-            Ignored.
-
-        Returns
-        -------
-        list of dict
-            The constructor's arguments for each test instance.
-        """
-        return [dict(each) for each in cls._test_params]
-
     def _fit(self, y: pd.Series, X: pd.DataFrame | None = None, fh: Any = None) -> Self:
         # A column loses what the index says of itself: that it holds years, or its frequency.
-        table = pd.DataFrame({y.index.name if names_years(y.index.name) else _TIME: y.index})
+        is_telling = names_years(y.index.name) or names_no_time(y.index.name)
+        table = pd.DataFrame({y.index.name if is_telling else _TIME: y.index})
         options = self.get_params()
         if self.step is None and isinstance(y.index, pd.DatetimeIndex) and not _ends_off(y.index):
             options["step"] = y.index.freq
@@ -206,6 +190,7 @@ class _Forecaster(StoredInSktime, BaseForecaster):
             table = pd.concat([table, rows], axis=1)
         self.regressor_ = self._regressor(**options).fit(table, y)
         self._trend = fitted_trend_of(self.regressor_)
+        _warn_if_row_labels(y.index, self._trend.axis)
         if isinstance(self._trend, FittedTrend):
             # Worked out now, so that no update has to pass over the history.
             _ = self._trend.last_states, self._trend.missed_period
@@ -413,6 +398,18 @@ class _Forecaster(StoredInSktime, BaseForecaster):
             assert isinstance(fitted, FittedTrend)
             batches = (*fitted.batches, Observations(**state["_updates"]))
             self._trend = FittedTrend(fitted.axis, batches, fitted.parameters)
+
+
+def _warn_if_row_labels(index: pd.Index, axis: TimeAxis) -> None:
+    """Rows 201901 to 201912 pass for months, which have a season and go on with 202001."""
+    is_coded = axis.kind == "dates" and index.dtype.kind in "iu"
+    if is_coded and index.name is None and (np.diff(index) == 1).all():
+        warn(
+            InputWarning,
+            f"The index, {index[0]} to {index[-1]}, was taken as {axis.spelling.code}, but may be "
+            "the row labels of a slice. If it is the time, name it, as with rename_axis('date'). "
+            "If not, use reset_index(drop=True).",
+        )
 
 
 def _ends_off(index: pd.Index) -> bool:

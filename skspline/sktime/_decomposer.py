@@ -7,6 +7,7 @@ import pandas as pd
 from sktime.transformations.base import BaseTransformer
 
 from .._checks import check_choice, check_flag, to_float
+from .._containers.fields import Told
 from .._containers.indexes import counts_from_zero
 from .._time.axis import TimeAxis
 from .._time.parsing.times import read_times
@@ -14,8 +15,10 @@ from .._typing import Array
 from .._warnings import warns_once
 from ._panels import Members, Stepped
 from ._state import History, StoredInSktime
+from ._tables import Member, TableLayout
 
 _LEAST_UNREVISED = 0.5  # the share of values that data without labels have in common with their fit
+_FITTED = ("lam_", "boost_", "noise_ar_", "_axis")
 
 
 class _Decomposer(StoredInSktime, BaseTransformer):
@@ -24,9 +27,12 @@ class _Decomposer(StoredInSktime, BaseTransformer):
     component: str
     one_sided: bool
     step: Any
+    id: Any
+    time: Any
+    value: Any
     _axis: TimeAxis
-    _test_params: tuple[dict[str, Any], ...]
-    _stored_parts = {"_history": History, "_axis": TimeAxis}
+    _layout: TableLayout
+    _stored_parts = {"_history": History, "_axis": TimeAxis, "_layout": TableLayout}
     _tags = {
         "authors": "skspline developers",
         "maintainers": "skspline developers",
@@ -64,26 +70,34 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         if "_history" in state and state["_axis"] is None:
             self._axis = _find_axis(self._history.whole(), self.step)
 
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Return settings for sktime's checks.
+    # sktime pairs the series of a panel with the fitted ones by position. These do so by label.
+
+    fit_transform = warns_once(BaseTransformer.fit_transform)
+
+    @warns_once
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Choose the penalty and the time step of each series.
 
         Parameters
         ----------
-        parameter_set : str, default="default"
+        X : Series, DataFrame or ndarray
+            A series on its times, a panel, or a long table as `id`, `time` and `value` describe.
+        y : Series or DataFrame, optional
             Ignored.
 
         Returns
         -------
-        list of dict
-            The constructor's arguments for each test instance.
+        self
+            The fitted transformer.
         """
-        return [dict(each) for each in cls._test_params]
-
-    # sktime pairs the series of a panel with the fitted ones by position. These do so by label.
-
-    fit = warns_once(BaseTransformer.fit)
-    fit_transform = warns_once(BaseTransformer.fit_transform)
+        told = Told(self.id, self.time, self.value)
+        if told.is_empty:
+            return super().fit(X, y)
+        self.reset()
+        self._layout = TableLayout.of(X, told)
+        self._keep({each[:2]: self._fitted_to(each) for each in self._layout.members(X)})
+        self._is_fitted = True
+        return self
 
     @warns_once
     def transform(self, X: Any, y: Any = None) -> Any:
@@ -104,6 +118,8 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         Series, DataFrame or ndarray
             The component, in the container and unit of X.
         """
+        if "_layout" in vars(self):
+            return self._map_table(X, is_inverse=False)
         return BaseTransformer.transform(self._for(self._members(X)), X, y)
 
     @warns_once
@@ -122,6 +138,8 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         Series, DataFrame or ndarray
             X plus the fitted trend, extended; or plus the fitted cycle, which is 0 at new times.
         """
+        if "_layout" in vars(self):
+            return self._map_table(X, is_inverse=True)
         return BaseTransformer.inverse_transform(self._for(self._members(X), takes_new=False), X, y)
 
     @warns_once
@@ -142,6 +160,8 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         self
             The updated transformer.
         """
+        if "_layout" in vars(self):
+            return self._update_table(X) if update_params or self.one_sided else self
         members = self._members(X)
         if members is None or not (update_params or self.one_sided):
             return super().update(X, y, update_params=update_params or self.one_sided)
@@ -189,6 +209,59 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         series = _floats(series)
         vars(other).update(vars(self), _history=History.of(series), _axis=self._axis_for(series))
         return other
+
+    # A told table. Its series bypass sktime's checks, which refuse fractions and tied times.
+
+    def _fitted_to(self, member: Member) -> "_Decomposer":
+        other = self.clone().set_params(id=None, time=None, value=None)
+        try:
+            other._fit(member.series)
+        except ValueError as error:
+            if not self._layout.ids:
+                raise
+            raise ValueError(f"The series {member.id!r}: {error}") from error
+        vars(other).update(_is_vectorized=False, _is_fitted=True)
+        return other
+
+    def _keep(self, fits: dict[tuple[Any, ...], "_Decomposer"]) -> None:
+        """`fits` are by id and number of the value. Those of one series are shown as our own."""
+        ids, values = list(dict.fromkeys(name for name, _ in fits)), self._layout.values
+        rows = [[fits[name, column] for column in range(len(values))] for name in ids]
+        self._ids = ids
+        self.transformers_ = pd.DataFrame(rows, pd.Index(ids), values)
+        if not self._layout.ids and len(values) == 1:
+            own = vars(rows[0][0])
+            vars(self).update({name: own[name] for name in own if name in _FITTED})
+
+    def _fits(self) -> dict[tuple[Any, ...], "_Decomposer"]:
+        rows = zip(self._ids, self.transformers_.to_numpy())
+        return {(name, column): each for name, row in rows for column, each in enumerate(row)}
+
+    def _map_table(self, X: Any, is_inverse: bool) -> Any:
+        fits = self._fits()
+        values = np.empty((len(X), len(self._layout.values)))
+        for member in self._layout.members(X):
+            if is_inverse and member[:2] not in fits:
+                raise ValueError(
+                    f"The series {member.id!r} was not fitted, so there is nothing to add back."
+                )
+            own = fits[member[:2]] if member[:2] in fits else self._fitted_to(member)
+            method = own._inverse_transform if is_inverse else own._transform
+            values[member.rows, member.column] = method(member.series)
+        return self._layout.filled(X, values)
+
+    def _update_table(self, X: Any) -> Self:
+        fits = self._fits()
+        for member in self._layout.members(X):
+            own, series = fits.get(member[:2]), member.series
+            if own is None:
+                fits[member[:2]] = self._fitted_to(member)
+            elif self._layout.time:
+                own._update(series)
+            else:  # rows without times follow the history
+                own._update(series.set_axis(series.index + sum(map(len, own._history.parts))))
+        self._keep(fits)
+        return self
 
     # One series.
 

@@ -19,7 +19,7 @@ from .._time.parsing.times import Reading
 from .._typing import Array, Mask
 
 _FRAMES = {"Series": "pd.DataFrame", "Panel": "pd-multiindex", "Hierarchical": "pd_multiindex_hier"}
-_UNNAMED = "transformers"  # sktime's label for the only row or column of `transformers_`
+UNNAMED = "transformers"  # sktime's label for the only row or column of `transformers_`
 _SAME_VALUE = 1e-6  # relative: what a trip through float32 or a file may change
 
 
@@ -38,18 +38,18 @@ class Members(NamedTuple):
         frame = convert_to(X, _FRAMES[found["scitype"]], as_scitype=found["scitype"])
         levels = list(range(frame.index.nlevels - 1))
         if not levels:
-            return cls({_UNNAMED: frame}, frame.columns)
+            return cls({UNNAMED: frame}, frame.columns)
         groups = frame.groupby(level=levels if len(levels) > 1 else 0, sort=False, observed=True)
         return cls({name: group.droplevel(levels) for name, group in groups}, frame.columns)
 
     @property
     def is_one_series(self) -> bool:
-        return list(self.frames) == [_UNNAMED] and len(self.columns) == 1
+        return list(self.frames) == [UNNAMED] and len(self.columns) == 1
 
     def is_laid_out_as(self, fitted: pd.DataFrame) -> bool:
         """Whether it has all the columns of sktime's table of transformers, and ids if that has."""
         same_columns = sorted(self.columns_in(fitted.columns)) == list(range(fitted.shape[1]))
-        return same_columns and (_UNNAMED in self.frames) == (_UNNAMED in list(fitted.index))
+        return same_columns and (UNNAMED in self.frames) == (UNNAMED in list(fitted.index))
 
     def match(self, fitted: pd.DataFrame) -> np.ndarray:
         """From sktime's table of transformers, that of each id and column, or else None."""
@@ -61,7 +61,7 @@ class Members(NamedTuple):
 
     def _rows_in(self, fitted: pd.Index) -> np.ndarray:
         ids = list(self.frames)
-        if len(ids) == len(fitted) == 1 and _UNNAMED in (ids[0], fitted[0]):
+        if len(ids) == len(fitted) == 1 and UNNAMED in (ids[0], fitted[0]):
             return np.array([0])
         # The series in an array are only numbered, so in one of another size they are others.
         is_array = ids == list(range(len(ids))) and all(

@@ -1,5 +1,6 @@
 """What an sktime estimator keeps between calls: the data so far, and sktime's own objects."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -48,6 +49,24 @@ _KIND = "__sktime__"
 
 
 class StoredInSktime(Stored):
+    _test_params: Sequence[dict[str, Any]]
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return settings for sktime's checks.
+
+        Parameters
+        ----------
+        parameter_set : str, default="default"
+            Ignored.
+
+        Returns
+        -------
+        list of dict
+            The constructor's arguments for each test instance.
+        """
+        return [dict(each) for each in cls._test_params]
+
     def _to_state(self) -> dict[str, Any]:
         return {name: _open(value) for name, value in super()._to_state().items()}
 

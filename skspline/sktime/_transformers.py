@@ -30,7 +30,7 @@ _FEWEST_FOR_A_SPLINE = 3  # distinct times; through two the trend is a line
 class HPSplineTrend(_Decomposer):
     """Take the Hodrick-Prescott trend out of a series, and put it back after forecasting.
 
-    The index of X is the time. Beyond the data, the trend goes on as a straight line.
+    The time is the index of X, or `time`. Beyond the data, the trend goes on as a straight line.
 
     Parameters
     ----------
@@ -49,6 +49,9 @@ class HPSplineTrend(_Decomposer):
         What `transform` returns. The cycle is X less the trend.
     noise_ar : int or "auto", default=0
         The order of the cycle's autoregression in `noise_ar_`. It changes neither component.
+    {id}
+    {time}
+    {value}
 
     Attributes
     ----------
@@ -91,6 +94,9 @@ class HPSplineTrend(_Decomposer):
         one_sided: bool = False,
         component: str = "cycle",
         noise_ar: int | str = 0,
+        id: Any = None,
+        time: Any = None,
+        value: Any = None,
     ) -> None:
         self.lam = lam
         self.smoothness = smoothness
@@ -100,6 +106,9 @@ class HPSplineTrend(_Decomposer):
         self.one_sided = one_sided
         self.component = component
         self.noise_ar = noise_ar
+        self.id = id
+        self.time = time
+        self.value = value
         super().__init__()
 
     def _choose(self, series: pd.Series) -> None:
@@ -141,7 +150,7 @@ def _are_row_numbers(index: pd.Index) -> bool:
 class WhittakerSmoother(_Decomposer):
     """Smooth a series by penalising its differences, or take that smooth out.
 
-    The index of X is the time, and NaN is bridged.
+    The time is the index of X, or `time`, and NaN is bridged.
 
     Parameters
     ----------
@@ -156,6 +165,9 @@ class WhittakerSmoother(_Decomposer):
         What `transform` returns. The cycle is X less the trend.
     {step}
     {shape}
+    {id}
+    {time}
+    {value}
 
     Attributes
     ----------
@@ -190,6 +202,9 @@ class WhittakerSmoother(_Decomposer):
         component: str = "trend",
         step: Any = None,
         shape: str | Sequence[str] | None = None,
+        id: Any = None,
+        time: Any = None,
+        value: Any = None,
     ) -> None:
         self.lam = lam
         self.order = order
@@ -201,6 +216,9 @@ class WhittakerSmoother(_Decomposer):
         self.component = component
         self.step = step
         self.shape = shape
+        self.id = id
+        self.time = time
+        self.value = value
         super().__init__()
 
     def _choose(self, series: pd.Series) -> None:
