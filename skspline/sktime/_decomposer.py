@@ -90,6 +90,9 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         self
             The fitted transformer.
         """
+        if isinstance(X, Member):
+            self._is_vectorized, self._is_fitted = False, True
+            return self._fit(X.series)
         told = Told(self.id, self.time, self.value)
         if told.is_empty:
             return super().fit(X, y)
@@ -118,6 +121,8 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         Series, DataFrame or ndarray
             The component, in the container and unit of X.
         """
+        if isinstance(X, Member):
+            return self._transform(X.series)
         if "_layout" in vars(self):
             return self._map_table(X, is_inverse=False)
         return BaseTransformer.transform(self._for(self._members(X)), X, y)
@@ -138,6 +143,8 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         Series, DataFrame or ndarray
             X plus the fitted trend, extended; or plus the fitted cycle, which is 0 at new times.
         """
+        if isinstance(X, Member):
+            return self._inverse_transform(X.series)
         if "_layout" in vars(self):
             return self._map_table(X, is_inverse=True)
         return BaseTransformer.inverse_transform(self._for(self._members(X), takes_new=False), X, y)
@@ -160,6 +167,8 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         self
             The updated transformer.
         """
+        if isinstance(X, Member):
+            return self._update(X.series)
         if "_layout" in vars(self):
             return self._update_table(X) if update_params or self.one_sided else self
         members = self._members(X)
@@ -210,18 +219,16 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         vars(other).update(vars(self), _history=History.of(series), _axis=self._axis_for(series))
         return other
 
-    # A told table. Its series bypass sktime's checks, which refuse fractions and tied times.
+    # A told table. Each Member goes past sktime's checks, which refuse fractions as times.
 
     def _fitted_to(self, member: Member) -> "_Decomposer":
         other = self.clone().set_params(id=None, time=None, value=None)
         try:
-            other._fit(member.series)
+            return other.fit(member)
         except ValueError as error:
             if not self._layout.ids:
                 raise
             raise ValueError(f"The series {member.id!r}: {error}") from error
-        vars(other).update(_is_vectorized=False, _is_fitted=True)
-        return other
 
     def _keep(self, fits: dict[tuple[Any, ...], "_Decomposer"]) -> None:
         """`fits` are by id and number of the value. Those of one series are shown as our own."""
@@ -230,8 +237,8 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         self._ids = ids
         self.transformers_ = pd.DataFrame(rows, pd.Index(ids), values)
         if not self._layout.ids and len(values) == 1:
-            own = vars(rows[0][0])
-            vars(self).update({name: own[name] for name in own if name in _FITTED})
+            for name in vars(rows[0][0]).keys() & _FITTED:
+                setattr(self, name, getattr(rows[0][0], name))
 
     def _fits(self) -> dict[tuple[Any, ...], "_Decomposer"]:
         rows = zip(self._ids, self.transformers_.to_numpy())
@@ -246,8 +253,8 @@ class _Decomposer(StoredInSktime, BaseTransformer):
                     f"The series {member.id!r} was not fitted, so there is nothing to add back."
                 )
             own = fits[member[:2]] if member[:2] in fits else self._fitted_to(member)
-            method = own._inverse_transform if is_inverse else own._transform
-            values[member.rows, member.column] = method(member.series)
+            method = own.inverse_transform if is_inverse else own.transform
+            values[member.rows, member.column] = method(member)
         return self._layout.filled(X, values)
 
     def _update_table(self, X: Any) -> Self:
@@ -257,9 +264,10 @@ class _Decomposer(StoredInSktime, BaseTransformer):
             if own is None:
                 fits[member[:2]] = self._fitted_to(member)
             elif self._layout.time:
-                own._update(series)
+                own.update(member)
             else:  # rows without times follow the history
-                own._update(series.set_axis(series.index + sum(map(len, own._history.parts))))
+                index = series.index + sum(map(len, own._history.parts))
+                own.update(member._replace(series=series.set_axis(index)))
         self._keep(fits)
         return self
 
