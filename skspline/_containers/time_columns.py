@@ -61,17 +61,15 @@ def read_time(table: Table, time: list[Field]) -> Labels:
 def find_head(table: Table) -> Field | None:
     """Dates in a column, a calendar in the index, or numbers under a name that says so."""
     in_index = _head_in_index(table)
-    dated = [each for each in table.texts if each.labels.are_dated and not _is_mere_part(each)]
-    if len(dated) > 1 or in_index:  # text such as "2003" is the weaker evidence
-        dated = [each for each in dated if not holds_years(each)] or ([] if in_index else dated)
+    texts = [each for each in table.texts if each.labels.are_dated and not _is_mere_part(each)]
+    dates = [each for each in texts if not holds_years(each)]  # "2003" may be a code
     named = [each for each in table.columns if each.names_time and each.is_numeric]
-    calendars = [each for each in named if each.labels.are_dated or holds_years(each)]
-    if in_index and len(dated) != 1:
+    dated = dates or texts or [e for e in named if e.labels.are_dated or holds_years(e)]
+    if in_index and len(dates) != 1:
         is_mere_numbers = in_index.values.dtype.kind in "iuf" and not in_index.names_time
-        if not (is_mere_numbers and calendars):  # such as row labels, or ids from 2001
+        if not (is_mere_numbers and dated):  # such as row labels, or ids from 2001
             return in_index
         table.guesses.clear()
-    dated = dated or calendars
     return _among_dated(table, dated) if dated else _plain_head(table, named)
 
 
