@@ -68,13 +68,13 @@ def _n_pairs(codes: Index) -> float:
     return float(counts @ (counts - 1) / 2)
 
 
+def _names_part(field: Field) -> bool:
+    return bool(field.meaning in RANGES or field.letter) and field.whole_numbers is not None
+
+
 def could_be_id(field: Field) -> bool:
     """Mere numbers need more rows than a name, text, or a part of a time does."""
-    if (
-        (field.meaning in RANGES or field.letter)
-        and field.whole_numbers is not None
-        or role_of_text(field)
-    ):
+    if _names_part(field) or role_of_text(field):
         return True
     fewest = _FEWEST_ROWS if field.is_numeric and not field.names_id else 2
     return field.meaning != "value" and field.n_distinct * fewest <= len(field.values)
@@ -95,7 +95,8 @@ def break_ties(
         filter(could_be_id, free), key=lambda e: (not e.is_numeric, _fill(e, base), e.names_id)
     )
     if candidates and not table.leaves_values([*keys, *candidates]):
-        del candidates[0]
+        values = [each for each in candidates if each.is_numeric and not _names_part(each)]
+        candidates.remove((values or candidates)[0])
     kept = _needed(table, candidates, base)
     verdicts = {}
     for field in list(kept):

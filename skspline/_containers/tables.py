@@ -130,7 +130,8 @@ def _with_time(table: Table, head: Field, expects_ids: bool) -> Keys | None:
             return None
         if not labels.are_dated:
             labels = labels._replace(is_certain=is_only_named)
-            ask_about_time(table, time, ids)
+        if not labels.are_dated or head.values.dtype.kind in "iuf" and not head.names_time:
+            ask_about_time(table, [*time, *repeats], ids)
         if table.ids is None:
             ask_about_parts(table, time, ids)
     return _keys(table, ids, time, labels, [*repeats, *constant_columns(table, ids)])

@@ -145,7 +145,7 @@ def _plain_head(table: Table, named: list[Field]) -> Field | None:
 
 
 def ask_about_time(table: Table, keys: list[Field], ids: list[Field]) -> None:
-    """Where no calendar was found: for numbers that, alone or with others, pick out each row."""
+    """Where no time is plain: for numbers that, alone or with others, pick out each row."""
     fields = [
         each
         for each in table.fields
@@ -155,7 +155,7 @@ def ask_about_time(table: Table, keys: list[Field], ids: list[Field]) -> None:
     series = table.codes(ids)
     for field in sorted(filter(_may_be_time, fields), key=lambda each: not each.names_time):
         rows = RowTimes.of(field.labels, field)
-        if keys:  # plain numbers were taken as the time, and only a calendar can rival them
+        if keys:  # mere numbers were taken as the time, and only a calendar can rival them
             is_rival = field.labels.are_dated
         elif n_tied(combined := table.codes(ids, within=rows.codes)):
             verdicts = break_ties(table, rows, [field], ids)
