@@ -258,8 +258,9 @@ def _values_of(table: pd.Series | pd.DataFrame, name: str) -> np.ndarray:
                     "numbers. Remove such flags, as with pandas.to_numeric(errors='coerce')."
                 ) from error
         raise type(error)(
-            f"{error}. Drop the columns that hold none, among {others[:8]}, or name the others in "
-            "value."
+            f"{error}. If it is a table of ids and times, no time was found in it: name id and "
+            f"time. Drop the columns that hold no numbers otherwise, among {others[:8]}, or name "
+            "the others in value."
         ) from error
 
 

@@ -11,7 +11,7 @@ from .._warnings import InputWarning, warn
 from .fields import Field, Labels, are_numbers, counts_from_zero, words_of
 from .indexes import read_index
 from .tables import Keys
-from .time_parts import part_values
+from .time_parts import part_values, role_of_text
 
 _SHORTEST_SIGNAL = 6
 _SHORTEST_SPECTRUM = 100  # columns: a frame this wide probably holds a signal in each row
@@ -58,20 +58,49 @@ def find_table_axis(
 ) -> tuple[int, Labels]:
     """The axis of time, and what its labels say. `values` has no column of keys."""
     rows = keys.labels
-    if values.ndim == 1 or axis != "auto" or values.shape[1] == 1:
-        if not find_axis(values.shape, axis, name, by_calendar):
-            return 0, rows
+    is_plain = values.ndim == 1 or axis != "auto" or values.shape[1] == 1
+    if is_plain and not find_axis(values.shape, axis, name, by_calendar):
+        return 0, rows
+    columns = read_index(values.columns, "The columns")
+    has_keys = bool(keys.time or keys.ids)
+    if is_plain or keys.axis == 1:
         if keys.is_told and keys.time and rows.is_certain:
             raise ValueError("time names the times of the rows, so the series run along axis=0.")
-        return 1, read_index(values.columns, "The columns")
-    columns = read_index(values.columns, "The columns")
-    if keys.axis == 1 or keys.axis == 0 and keys.is_told:
-        found = keys.axis
-    elif keys.axis == 0:
+        found = 1
+    elif keys.is_told and (has_keys or not are_numbers(values.columns)):
+        found = 0
+    elif keys.axis == 0 and has_keys:
         found = _down_the_keys(values, keys, columns, name, by_calendar)
     else:
         found = (_hp_axis if by_calendar else _smoother_axis)(values, rows, columns, name)
+    if found and not keys.is_told:
+        _ask_about_odd_columns(values.columns, name)
+    elif not found and keys.time and not keys.is_told:
+        _ask_about_columns_of_parts(values.columns, name)
     return found, columns if found else rows
+
+
+def _ask_about_odd_columns(columns: pd.Index, name: str) -> None:
+    """For a column such as "protein" at either end of a spectrum's numbered ones."""
+    if len(columns) < _SHORTEST_SIGNAL or columns.dtype.kind != "O" or columns.nlevels > 1:
+        return
+    odd = [each for each in (columns[0], columns[-1]) if not are_numbers(each)]
+    if odd and are_numbers(columns[len(columns) // 2]):
+        warn(
+            InputWarning,
+            f"{name}'s column {odd[0]!r} was smoothed as one more point of each row, although the "
+            "others are numbered. Name the columns to smooth in value.",
+        )
+
+
+def _ask_about_columns_of_parts(columns: pd.Index, name: str) -> None:
+    """For a row for each year or day, and a column for each of its months or hours."""
+    if len(columns) >= 4 and columns.nlevels == 1 and (role := role_of_text(Field(columns[:4]))):
+        warn(
+            InputWarning,
+            f"{name} has a column for each {'time of day' if role == 'clock' else role}, and each "
+            "was taken as a series. Pass axis=0 if so. For one series, melt them into one column.",
+        )
 
 
 def _down_the_keys(

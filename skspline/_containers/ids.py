@@ -107,6 +107,14 @@ def break_ties(
     # Rows are never pooled without a word while a column of labels could tell them apart.
     if n_pairs := _n_pairs(left := table.codes(kept, within=base)):
         for field in free:
+            is_blank = not field.is_numeric and field not in kept and field.values.hasnans
+            if is_blank and not n_tied(
+                combine(left, Field(field.values.to_series().ffill()).codes)
+            ):
+                table.ask(
+                    f"{field.title} seems to name each series on its first row only, and rows of "
+                    "one time were pooled. Fill it, as with ffill(), or pass id=False."
+                )
             is_row_label = field.level is not None and field.name is None and not table.has_levels
             is_label = field.whole_numbers is not None or 2 * field.n_distinct <= table.n_rows
             is_untried = is_label and not (is_row_label or field in verdicts)
@@ -192,33 +200,38 @@ class _SeriesSoFar:
 def find_ids(
     table: Table,
     rows: RowTimes,
-    keys: list[Field],
+    time: list[Field],
     verdicts: dict[Field, Verdict],
     expects_ids: bool,
 ) -> list[Field]:
     """Those that ties call for, by their `verdicts`, and then any that part the series in time."""
     ids = [each for each in verdicts if verdicts[each].is_id]
-    labels = [each for each in table.fields if each not in (*keys, *verdicts) and _is_label(each)]
+    labels = [each for each in table.fields if each not in (*time, *verdicts) and _is_label(each)]
     series = _SeriesSoFar(table.codes(ids), rows)
-    for field in sorted(labels, key=lambda each: not each.names_id):
-        if table.leaves_values([*keys, *ids, field]):
+    waiting = sorted(labels, key=lambda each: not each.names_id)
+    while waiting:
+        field = waiting.pop(0)
+        if table.leaves_values([*time, *ids, field]):
             verdicts[field] = _judge_without_ties(field, series, expects_ids)
-            if verdicts[field].is_id:
+            if verdicts[field].is_id:  # which may make an id of one that was judged before
                 ids.append(field)
                 series = _SeriesSoFar(table.codes(ids), rows)
+                waiting = [each for each in labels if each not in ids]
     ids = table.in_order(ids)
     for field, verdict in verdicts.items():
         if verdict in (Verdict.LIKELY_ID, Verdict.UNLIKELY_ID):
-            ask_if_id(table, field, ids)
+            ask_if_id(table, field, ids, time)
     return ids
 
 
-def ask_if_id(table: Table, field: Field, ids: list[Field]) -> None:
+def ask_if_id(table: Table, field: Field, ids: list[Field], time: list[Field]) -> None:
     rest = [each for each in ids if each is not field]
     taken = "was taken to tell series apart" if field in ids else "may tell series apart"
+    as_part = f" If it is part of the time, pass time={list_names([*time, field])}."
     table.ask(
         f"{field.title} {taken}. Pass id={list_names([*rest, field])} if it does, or "
         f"id={list_names(rest) if rest else False} if it does not."
+        + (as_part if time and field.whole_numbers is not None else "")
     )
 
 

@@ -10,11 +10,12 @@ from .._time.axis import Located, TimeAxis
 from .._time.parsing.times import Reading, looks_like_time, read_times
 from .._typing import Array
 from .._warnings import InputWarning, warn
-from .fields import Field, Labels, Told, counts_from_zero, meaning_of
+from .fields import Field, Labels, Told, counts_from_zero
 from .frames import as_pandas, check_table, column, column_names
 from .indexes import match_labels, read_index
 from .tables import with_keys_as_index
-from .time_parts import RANGES, open_roles
+from .time_columns import may_be_part
+from .time_parts import open_roles
 from .xarrays import is_xarray
 
 _FEWEST_PLACES = 4  # distinct values in a column; with fewer it is a dummy, and no axis for a curve
@@ -87,17 +88,20 @@ def _is_keyword(time_column: Any, keyword: str, table: Any) -> bool:
 
 def _ask_about_parts(table: Any, position: int, times: Reading) -> None:
     """For a month beside a year, or an hour beside a date, that would be taken as a covariate."""
-    names = column_names(table)
-    if not times.is_calendar or not any(meaning_of(name) in RANGES for name in names):
+    if not times.is_calendar or isinstance(table, np.ndarray) or table.shape[1] < 2:
         return
-    head = Field(as_pandas(column(table, position)))
-    parts = [name for name in names if meaning_of(name) in open_roles(head, [])]
-    if parts and not head.values.is_unique:
-        warn(
-            InputWarning,
-            f"X's time is its column {head.name!r} alone, and {parts[0]!r} is a covariate. If the "
-            "two together are the time, make dates of them with pandas.to_datetime.",
-        )
+    head, *others = (Field(as_pandas(column(table, j))) for j in (position, *range(table.shape[1])))
+    if head.values.is_unique:
+        return
+    wanted = open_roles(head, [])
+    for field in others:
+        if field.name != head.name and not field.names_id and may_be_part(field, wanted):
+            warn(
+                InputWarning,
+                f"X's time is its column {head.name!r} alone, and {field.name!r} is a covariate. "
+                "If the two together are the time, make dates of them with pandas.to_datetime.",
+            )
+            return
 
 
 def _ask_about_first_column(table: pd.DataFrame, times: Reading, y: Any) -> None:
@@ -195,6 +199,11 @@ def _one_series(labels: Labels) -> Reading:
 def _find_column(table: Any, time_column: Any) -> int:
     if _is_keyword(time_column, "auto", table):
         return 0
+    if isinstance(time_column, list | tuple):
+        raise TypeError(
+            "time_column names one column. Make one of dates with pandas.to_datetime, or fit a "
+            "series whose index has those parts as its levels."
+        )
     if not isinstance(time_column, str):
         width = table.shape[1]
         return check_integer(time_column, "time_column", -width, width - 1) % width

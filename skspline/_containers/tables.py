@@ -24,6 +24,7 @@ from .ids import (
 )
 from .time_columns import (
     ask_about_parts,
+    ask_about_rivals,
     ask_about_time,
     find_head,
     named_parts,
@@ -120,7 +121,8 @@ def _with_time(table: Table, head: Field, expects_ids: bool) -> Keys | None:
         rows = RowTimes.of(labels, head)
     ids = table.ids
     if ids is None:
-        ids = find_ids(table, rows, [*time, *repeats], verdicts, expects_ids)
+        verdicts = dict.fromkeys(repeats, Verdict.NO_ID) | verdicts
+        ids = find_ids(table, rows, time, verdicts, expects_ids)
 
     if table.time is None:
         is_only_named = (
@@ -132,6 +134,7 @@ def _with_time(table: Table, head: Field, expects_ids: bool) -> Keys | None:
             labels = labels._replace(is_certain=is_only_named)
         if not labels.are_dated or head.values.dtype.kind in "iuf" and not head.names_time:
             ask_about_time(table, [*time, *repeats], ids)
+        ask_about_rivals(table, time, ids, repeats)
         if table.ids is None:
             ask_about_parts(table, time, ids)
     return _keys(table, ids, time, labels, [*repeats, *constant_columns(table, ids)])
@@ -166,9 +169,15 @@ def _without_time(table: Table, expects_ids: bool) -> Keys:
     elif table.ids is None:
         for field in table.fields:
             if field.names_id and could_be_id(field) and field.n_distinct > 1:
-                ask_if_id(table, field, [])
+                ask_if_id(table, field, [], [])
     if not table.is_timeless:
         ask_about_time(table, [], ids)
+        unread = [each for each in table.texts if each not in ids and each.n_distinct > 2]
+        if ids and unread and n_tied(table.codes(ids)):
+            table.ask(
+                f"No time was found, not in {unread[0]} either, so each id's rows were taken as "
+                "equal steps. Give a column of dates, or pass time=False."
+            )
     if ids and not n_tied(table.codes(ids)):  # each row is a series
         return _keys(table, ids, [], Labels(), [])._replace(labels=Labels(), axis=1)
     is_flat = len(table.levels) == 1 and not table.has_levels and not ids

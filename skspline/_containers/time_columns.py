@@ -31,7 +31,7 @@ _FEWEST_TIMES = 6  # distinct numbers, for a field without a telling name to loo
 _MOSTLY = 0.8  # of gaps or rows; the rest may be holes, or the turn of a week or fiscal year
 _SEASON = re.compile(
     r"spring|summer|autumn|fall|winter|djf|mam|jja|son|wet|dry|frühling|sommer|herbst|printemps"
-    r"|été|automne|hiver|primavera|verano|otoño|invierno|estate|autunno|inverno|i{1,3}|iv"
+    r"|été|automne|hiver|primavera|verano|otoño|invierno|estate|autunno|inverno"
 )
 
 
@@ -242,10 +242,11 @@ def _is_part(table: Table, field: Field, role: str, time: list[Field]) -> bool:
         return False
     if role in (field.meaning, field.letter):
         return True
-    if values.role == role:
-        if not values.fills(role) and re.search(r"\d", field.first):  # machines M01 to M03
-            _ask_if_part(table, field, time, "part of the time, but may be an id")
-        return True
+    if values.role == role:  # S1 and S2 may be sites, and M01 to M03 machines
+        spelling = field.first.strip().lower()
+        is_name = role == "month" and not re.search(r"\d", spelling)
+        is_full = spelling[0] in "qm" and values.fills(role)
+        return is_name or is_full or field.names_time or table.ids is not None
     # Grouping by the fields of one date gives all the levels its name, or none.
     last = time[-1]
     if last.level is None or field.level != last.level + 1 or field.name not in (None, last.name):
@@ -253,13 +254,6 @@ def _is_part(table: Table, field: Field, role: str, time: list[Field]) -> bool:
     if role in OF_A_YEAR:
         return values.fills(role)
     return values.fills(role) or field.name is not None or len(time) > 1
-
-
-def _ask_if_part(table: Table, field: Field, time: list[Field], taken: str) -> None:
-    table.ask(
-        f"{field.title} was taken as {taken}. Pass time={list_names([*time, field])} for one "
-        f"series, or time={list_names(time)} for a series of each of its values."
-    )
 
 
 def ask_about_parts(table: Table, time: list[Field], ids: list[Field]) -> None:
@@ -270,11 +264,36 @@ def ask_about_parts(table: Table, time: list[Field], ids: list[Field]) -> None:
     wanted = open_roles(time[0], TimeParts.of(time).roles if len(time) > 1 else [])
     are_short = _FEWEST_TIMES * (table.codes(ids).max() + 1) > 2 * table.n_rows
     for field in unnamed:
-        if _may_be_part(field, wanted) or are_short and field.is_numeric:
-            _ask_if_part(table, field, time, "an id, but may be part of the time")
+        if may_be_part(field, wanted) or are_short and field.is_numeric:
+            table.ask(
+                f"{field.title} was taken as an id, but may be part of the time. Pass "
+                f"time={list_names([*time, field])} for one series, or time={list_names(time)} "
+                "for a series of each of its values."
+            )
 
 
-def _may_be_part(field: Field, wanted: tuple[str, ...]) -> bool:
+def ask_about_rivals(
+    table: Table, time: list[Field], ids: list[Field], repeats: list[Field]
+) -> None:
+    """For a column of years that the dates don't explain, or a month that no tie calls for."""
+    head, *parts = time
+    for field in table.columns:
+        is_other = field.names_time and field not in (*time, *repeats) and field.n_distinct > 1
+        if is_other and holds_years(field) and not (head.names_time and field in ids):
+            table.ask(
+                f"{head.title} was taken as the time, and not {field}. Pass "
+                f"time={list_names(time)} if so, or time={list_names([field])}."
+            )
+    varies = parts and parts[0].level is None and parts[0].is_numeric and parts[0].n_distinct > 1
+    if varies and not n_tied(table.codes([head, *ids])):
+        table.ask(
+            f"{parts[0].title} was taken as part of the time, although no year repeats. Pass "
+            f"time={list_names(time)} if so, or time={list_names([head])}."
+        )
+
+
+def may_be_part(field: Field, wanted: tuple[str, ...]) -> bool:
+    """Whether a field has the name of a part of the time, or the values of a `wanted` one."""
     if field.meaning in (*RANGES, "weekday", "season", "time"):
         return True
     values = part_values(field)
@@ -290,7 +309,7 @@ def _may_be_part(field: Field, wanted: tuple[str, ...]) -> bool:
     if len(gaps) == 1 and "minute" in wanted and gaps[0] * len(numbers) == 60:
         return True
     roles = [each for each in wanted if each in RANGES and each != "half"]
-    return values.role is not None or any(map(values.reaches_end, roles))
+    return values.role in wanted or any(map(values.reaches_end, roles))
 
 
 def repeats_the_time(field: Field, labels: Labels) -> bool:

@@ -64,13 +64,16 @@ _MOST_SLOTS_A_YEAR = 73  # of five days; larger numbers are read as days of the 
 _FULL_WEEKS = 52
 _FISCAL = re.compile(r"fy|(fiscal|financial|water|crop) year")
 
-_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d))? ?([ap]m)?")
+# 18:30, 6:30 pm, 18.30.00, 18h30, or a span such as 18:30-19:00, of which the start counts.
+_CLOCK = re.compile(r"(\d\d?)(?::|h|\.(?=\d\d\.))(\d\d)(?:[:.](\d\d))? ?([ap]m)?(?: ?[-–] ?\d.*)?")
 _NUMBERED = {
     "month": re.compile(r"m(\d\d?)"),
     "quarter": re.compile(r"[qt]0?(\d)|(\d)q"),
     "week": re.compile(r"k?w(\d\d?)"),
     "half": re.compile(r"[hs]0?([12])"),
+    "slot": re.compile(r"p(\d\d?)"),
 }
+_ROMAN_QUARTERS = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 # In English, German, French, Spanish, Italian, Portuguese and Dutch, whole or cut short.
 _MONTH_NAMES = [
     "january januar janvier enero gennaio janeiro januari",
@@ -122,6 +125,8 @@ def _one_part(label: Any) -> tuple[str, int] | None:
     text = label.strip().lower().removesuffix(".") if isinstance(label, str) else ""
     if text in _MONTH_OF:
         return "month", _MONTH_OF[text]
+    if text in _ROMAN_QUARTERS:
+        return "quarter", _ROMAN_QUARTERS[text]
     if clock := _CLOCK.fullmatch(text):
         hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
         seconds = 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0)
@@ -136,7 +141,8 @@ def part_values(field: Field) -> PartValues | None:
     """None unless every row can be a part of a time."""
     if field.whole_numbers is not None:
         return PartValues(field.whole_numbers.astype(np.intp))
-    if _one_part(field.first) is not None:
+    is_date = "." in str(field.first) and field.labels.reading is not None  # 18.01.20
+    if _one_part(field.first) is not None and not is_date:
         parts = [_one_part(each) for each in field.values.unique()]
         if None not in parts and len(roles := {each[0] for each in parts if each}) == 1:
             numbers = np.array([each[1] for each in parts if each])
@@ -167,6 +173,13 @@ def holds_years(field: Field) -> bool:
     return reading is not None and reading.spelling.code == "years"
 
 
+def _may_be_years(field: Field) -> bool:
+    """Among columns that are known to be the time, a single year needs no name."""
+    numbers = field.whole_numbers
+    is_one = numbers is not None and field.n_distinct == 1 and _YEARS[0] <= numbers[0] <= _YEARS[1]
+    return is_one or holds_years(field)
+
+
 def _head_times(field: Field) -> Any:
     if field.whole_numbers is not None and (holds_years(field) or not field.labels.are_dated):
         return field.whole_numbers.astype(np.intp)
@@ -189,7 +202,7 @@ class TimeParts:
     def of(cls, fields: list[Field]) -> "TimeParts":
         dated = [each for each in fields if each.labels.are_dated and not holds_years(each)]
         dated = [each for each in dated if part_values(each) is None or each.is_numeric] or dated
-        years = sorted(filter(holds_years, fields), key=lambda each: each.meaning != "year")
+        years = sorted(filter(_may_be_years, fields), key=lambda each: each.meaning != "year")
         head = [*dated, *years, fields[0]][0]
         head_role = "date" if dated else "year" if years else "count"
         others = [each for each in fields if each is not head]
@@ -320,6 +333,8 @@ class TimeParts:
             new = pd.Index(numbers[role])
             if role == "date":
                 new = _like_dates(field, new)
+            elif role == "year" and (years := field.labels.reading) is not None:
+                new = as_text(field.values.to_series(), years, new)
             elif field.values.dtype.kind not in "fiu":  # text is looked up, as parts recur
                 label_of = dict(zip(own[role], field.values))
                 if all(each in label_of for each in new):
@@ -413,7 +428,7 @@ def open_roles(head: Field, roles: Collection[str | None]) -> tuple[str, ...]:
     for role, following in _FINER.items():
         if role in roles:
             return following
-    if holds_years(head):
+    if "year" in roles or holds_years(head):
         return OF_A_YEAR
     times = head.labels.reading.times if head.labels.reading else None
     if isinstance(times, pd.PeriodIndex):
@@ -460,7 +475,7 @@ def _find_roles(head: Field, head_role: str, parts: dict[Field, PartValues]) -> 
 
 def _misnamed(roles: dict[Field, str]) -> Iterator[str]:
     for field, role in roles.items():
-        if role == "slot" and field.meaning in RANGES:
+        if role == "slot" and field.meaning in RANGES and not _checked(field).fits(field.meaning):
             yield (
                 f"{field.title} runs to {_checked(field).numbers.max()}, which is no "
                 f"{field.meaning}, so its values were taken as equal parts. If some rows are "

@@ -144,9 +144,18 @@ def test_counts_named_like_an_id_are_values(rng):
 
 # A time in several fields.
 
+
+def split_years(months):
+    return [f"{year}/{year - 1999}" for year in months.year - (months.month < 4)]
+
+
 SEVERAL = {
     "clock": (HOURS, lambda t: {"Date": t.strftime("%d/%m/%Y"), "Time": t.strftime("%H:%M")}),
     "12 hours": (HOURS, lambda t: {"Date": t.date, "Time": t.strftime("%I:%M %p")}),
+    "dots": (HOURS, lambda t: {"Date": t.normalize(), "Time": t.strftime("%H.%M.%S")}),
+    "spans": (HOURS, lambda t: {"Date": t.normalize(), "Slot": t.strftime("%H:00-%H:59")}),
+    "buoy": (HOURS, lambda t: {"#YY": t.year, "MM": t.month, "DD": t.day, "hh": t.hour}),
+    "split years": (MONTHS, lambda t: {"FY": split_years(t), "Month": t.strftime("%b")}),
     "time objects": (HOURS, lambda t: {"day": t.normalize(), "at": t.time}),
     "hour": (HOURS, lambda t: {"date": t.normalize(), "hour": t.hour}),
     "hour ending": (HOURS, lambda t: {"date": t.normalize(), "Hour Ending": t.hour + 1}),
@@ -193,7 +202,15 @@ def test_the_time_of_sunrise_is_no_part_of_the_time():
 
 
 @pytest.mark.parametrize(
-    "parts", [["winter", "spring", "summer", "autumn"], [1, 2, 3, 4], range(1, 13)], ids=str
+    "parts",
+    [
+        ["winter", "spring", "summer", "autumn"],
+        [1, 2, 3, 4],
+        range(1, 13),
+        ["S1", "S2"],
+        ["I", "II", "III", "IV"],
+    ],
+    ids=str,
 )
 def test_an_id_that_may_be_a_part_of_the_year_is_asked_about(parts):
     table = pd.MultiIndex.from_product([range(2000, 2012), parts], names=["year", "k"]).to_frame(
@@ -293,6 +310,61 @@ def test_a_flag_among_numbers_is_named():
     long = pd.DataFrame({"date": DAYS, "v": ["7.2 b", *map(str, range(39))], "y": walk(40)})
     with asks("'v' holds mostly numbers, but also '7.2 b'"):
         hp_filter(long, LAM)
+
+
+def test_a_date_of_revision_beside_the_year(rng):
+    table = pd.DataFrame(
+        {"year": range(1980, 2020), "y": walk(40), "revised": rng.permutation(DAYS)}
+    )
+    with asks("time='revised' if so, or time='year'"):
+        hp_filter(table, LAM)
+    assert_allclose(trends(table, time="year"), dense(table["y"]))
+
+
+def test_the_month_of_a_yearly_peak_is_asked_about(rng):
+    table = pd.DataFrame(
+        {"year": range(1980, 2020), "month": rng.integers(1, 13, 40), "y": walk(40)}
+    )
+    with asks("no year repeats"):
+        hp_filter(table, LAM)
+
+
+def test_an_id_on_the_first_row_of_its_block_only():
+    table = panel(store=list("ab"))
+    with asks("first row only.*ffill"):
+        hp_filter(table.assign(store=table["store"].mask(table["store"].duplicated())), LAM)
+
+
+def test_half_hours_by_their_number():
+    table = pd.DataFrame(
+        {"date": DAYS[:3].repeat(48), "sp": np.tile(range(1, 49), 3), "y": walk(144)}
+    )
+    for rows in (table, table[:-1]):
+        with asks(r"time=\['date', 'sp'\]"):
+            hp_filter(rows, LAM)
+        assert_allclose(trends(rows, time=["date", "sp"]), dense(rows["y"]))
+        with asks("'sp' is a covariate"):
+            WhittakerRegressor(LAM).fit(table[["date", "sp"]], table["y"])
+
+
+def test_sites_named_like_half_years_are_quiet_beside_days():
+    table = panel(k=["S1", "S2"])
+    assert_allclose(trends(table), by_group(table, "k"))
+
+
+def test_a_column_for_each_month():
+    table = pd.DataFrame(walk(240).reshape(20, 12), columns=MONTHS[9:21].strftime("%b"))
+    with asks("a column for each month.*melt"):
+        hp_filter(table.assign(Year=range(2000, 2020)))
+
+
+def test_a_reference_value_beside_spectra():
+    spectra = pd.DataFrame(walk(200).reshape(5, 40), columns=map(str, range(400, 440)))
+    table = spectra.assign(protein=12.5)
+    with asks("'protein' was smoothed as one more point"):
+        whittaker_smooth(table, LAM)
+    found = whittaker_smooth(table, LAM, value=list(spectra))
+    assert_allclose(found, np.column_stack([dense(spectra.T).T, table["protein"]]))
 
 
 # Row labels, and the axis.
