@@ -134,28 +134,3 @@ CORRECTIONS = [
         calls("predict by column 0", "dated covariate"),
     ),
 ]
-
-# Answers that were right, and must return or be warned of. Each is a strict xfail until then.
-REGRESSIONS_TO_MEND = [
-    # A label that changes along one series splits it.
-    ("0.2.0", "hp lookalike: a contract that rolls"),
-    ("0.2.0", "hp lookalike: panel with a changing group"),
-    ("0.2.0", "many: panel with a changing group"),
-    ("0.1.0", "hp lookalike: time and a group"),
-    ("0.2.0", "hp lookalike: time and a group"),
-    ("0.1.0", "hp series: (year, date)"),
-    # Rows are sorted and pooled by a year that only describes them.
-    ("0.1.0", "hp lookalike: cars and their year"),
-    ("0.2.0", "hp lookalike: cars and their year"),
-    # A yearly measurement is taken for a part of the time, and left unfiltered.
-    ("0.1.0", "hp lookalike: year and the day of bloom"),
-    ("0.1.0", "hp lookalike: year and the month of the peak"),
-    ("0.1.0", "hp lookalike: year and the week of the peak"),
-    ("0.1.0", "hp lookalike: by year, the week of the peak"),
-    # Ids are taken for a part of the time.
-    ("0.2.0", "hp lookalike: panel of lines Q1 to Q4"),
-    ("0.2.0", "hp lookalike: panel of names like months"),
-    ("0.2.0", "many: panel of names like months"),
-    # The forecast's index was of dates, and is of periods.
-    ("0.2.0", "forecast: (year, month name)"),
-]

@@ -69,7 +69,7 @@ TIMES = [
     ("D", {"date": lambda t: t.strftime("%Y%m%d").astype(int)}),
     ("D", {"year": lambda t: t.year, "month": lambda t: t.month, "day": lambda t: t.day}),
     ("D", {"day": lambda t: t.day, "month": lambda t: t.month, "year": lambda t: t.year}),
-    ("D", {"year": lambda t: t.year, "doy": lambda t: t.dayofyear}),
+    ("D", {"year": lambda t: t.year, "doy": lambda t: t.day_of_year}),
     ("h", {"date": lambda t: t}),
     ("h", {"date": lambda t: t.normalize(), "hour": lambda t: t.hour}),
     ("h", {"date": lambda t: t.strftime("%Y-%m-%d"), "hour": lambda t: t.hour + 1}),

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from released_answers import FOLDER, answer_to
 from released_calls import CALLS
-from released_corrections import CORRECTIONS, REGRESSIONS_TO_MEND
+from released_corrections import CORRECTIONS
 
 import skspline
 
@@ -51,11 +51,9 @@ def silent_changes(version, name):
 
 
 def answered():
-    to_mend = pytest.mark.xfail(strict=True, reason="a regression")
     for version, calls in STORED.items():
         for name in (name for name in calls if "answer" in calls[name]):
-            marks = [to_mend] if (version, name) in REGRESSIONS_TO_MEND else []
-            yield pytest.param(version, name, id=f"{version}-{name}", marks=marks)
+            yield pytest.param(version, name, id=f"{version}-{name}")
 
 
 @pytest.mark.parametrize(("version", "name"), list(answered()))
@@ -74,6 +72,5 @@ def test_every_release_has_every_call():
 
 
 def test_each_line_names_one_stored_answer():
-    lines = [*CORRECTED, *REGRESSIONS_TO_MEND]
-    assert len(set(lines)) == len(lines)
-    assert [line for line in lines if "answer" not in STORED[line[0]].get(line[1], {})] == []
+    assert len(set(CORRECTED)) == len(CORRECTED)
+    assert [line for line in CORRECTED if "answer" not in STORED[line[0]].get(line[1], {})] == []

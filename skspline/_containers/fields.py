@@ -21,7 +21,6 @@ from .._warnings import InputWarning, warn
 _NAMES = {
     "time": r"(ref|obs|observation)? ?(date|time|period|time period)|(ref|obs) ?month"
     r"|date ?time|time ?stamp|yyyymm(dd)?|ds|datum|fecha|zeit",
-    "year": r"(fiscal|financial|water|crop|calendar|iso) year|#?yy(yy)?|rok|vuosi|год|年",
     "half": r"half|half year|semester|semestre|halbjahr",
     "quarter": r"qtr|quarter|quartal|trimestre|kwartaal",
     "month": r"mm|mo|mon|month|monat|mois|m[eê]s|mese|maand|månad|месяц|月",
@@ -34,8 +33,8 @@ _NAMES = {
     "second": r"second|sekunde|seconde|segundo",
     "season": r"season|saison|jahreszeit|estaci[oó]n del a[nñ]o|stagione",
     "key": r"(.* )?id|series",
-    "id": r"(store|shop|branch|item|sku|product|country|region|state|city|station|site|plot|sensor"
-    r"|device|meter|ticker|symbol|firm|company|customer|subject|patient|sample|group|entity|geo"
+    "id": r"(store|shop|branch|item|sku|product|country|region|city|station|site|plot|sensor"
+    r"|device|meter|firm|company|customer|subject|patient|sample|entity|geo"
     r"|dept|filiale|laden|land|artikel|tienda|producto|pa[ií]s|magasin|produit|pays|negozio|loja)"
     r"( (name|code|no|nbr|nr|number))?",
     "value": r"y|value|obs value|target",
@@ -59,8 +58,8 @@ def words_of(name: Any) -> str:
 
 @lru_cache(maxsize=8192)
 def meaning_of(name: Any) -> str | None:
-    """One of the keys of `_NAMES`."""
-    if names_years(name):
+    """One of the keys of `_NAMES`, or "year" for the names of years."""
+    if names_years(name) or words_of(name) in ("yy", "#yy", "yyyy"):
         return "year"
     found = _NAME.fullmatch(words_of(name))
     return _MEANINGS[found.lastgroup] if found and found.lastgroup else None

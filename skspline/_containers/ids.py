@@ -254,7 +254,9 @@ def _judge_without_ties(field: Field, series: _SeriesSoFar, expects_ids: bool) -
         return Verdict.ID if n_pieces == 1 and expects_ids and is_text else Verdict.NO_ID
     if n_pieces * _FEWEST_ROWS > len(series.codes):
         return Verdict.NO_ID
-    if field.meaning == "key" or field.names_id and is_text:
+    # Beside other ids, even a "country" may just describe each series as it changes.
+    is_named = field.meaning == "key" or field.names_id and series.count == 1
+    if field.meaning == "key" or is_named and is_text:
         return Verdict.ID
     if field.values.hasnans:  # a flag
         return Verdict.NO_ID
@@ -262,19 +264,27 @@ def _judge_without_ties(field: Field, series: _SeriesSoFar, expects_ids: bool) -
     changes = series.changes(field)
     is_fraction = field.values.dtype.kind == "f" and field.whole_numbers is None
     if np.count_nonzero(changes) + series.count == n_pieces:  # each has one stretch of time
-        if field.names_id:
+        if is_named:
             return Verdict.ID
         if series.gaps[changes].max() > _EVEN * series.gaps[~changes].max():
             return Verdict.LIKELY_ID
-        if is_fraction:  # a price or a policy rate
-            return Verdict.NO_ID
-    elif series.keep_a_grid or is_fraction:  # such as the weather, or counts
-        return Verdict.NO_ID
+        if is_fraction or not is_text and set(field.values.unique()) <= {0, 1}:
+            return Verdict.NO_ID  # a price or a policy rate, or a dummy
     elif not field.names_id:
-        counts = np.bincount(field.codes)
-        if 2 * counts.min() < counts.mean() or not is_text and series.rows.places is None:
-            return Verdict.NO_ID
-    return Verdict.LIKELY_ID if expects_ids and is_text or field.names_id else Verdict.UNLIKELY_ID
+        if series.keep_a_grid or not _takes_turns(field, series):
+            return Verdict.NO_ID  # such as the weather, or counts
+    elif series.keep_a_grid and not is_text:
+        return Verdict.NO_ID
+    is_expected = is_named or expects_ids and is_text and series.count == 1
+    return Verdict.LIKELY_ID if is_expected else Verdict.UNLIKELY_ID
+
+
+def _takes_turns(field: Field, series: _SeriesSoFar) -> bool:
+    """Whether text has as many rows of each value, or each number's own rows keep a grid."""
+    if field.is_numeric:
+        return _SeriesSoFar(combine(series.codes, field.codes), series.rows).keep_a_grid
+    counts = np.bincount(field.codes)
+    return bool(2 * counts.min() >= counts.mean())
 
 
 def constant_columns(table: Table, ids: list[Field]) -> list[Field]:

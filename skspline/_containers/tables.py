@@ -112,7 +112,7 @@ def _with_time(table: Table, head: Field, expects_ids: bool) -> Keys | None:
         if each not in time and each.n_distinct < table.n_rows
         if each not in repeats or len(time) == 1  # (year, date) is a panel, if an odd one
     ]
-    verdicts = dict.fromkeys(levels, Verdict.ID)
+    verdicts = {each: Verdict.LIKELY_ID if each in repeats else Verdict.ID for each in levels}
     verdicts |= break_ties(table, rows, [*time, *repeats], [*levels, *(table.ids or [])])
     if table.time is None and (parts := parts_among(table, time, verdicts)):
         verdicts = {each: verdicts[each] for each in verdicts if each not in parts}
@@ -151,8 +151,8 @@ def _bears_out(
     """Whether numbers that are named like the time are it. A runner's "time" is not."""
     series = table.codes(ids)
     ties = n_tied(table.codes(ids, within=rows.codes))
-    if labels.are_dated:  # years that mostly repeat lack their month or their id
-        return len(time) > 1 or not holds_years(time[0]) or 2 * ties < table.n_rows or expects_ids
+    if labels.are_dated:  # years that repeat lack their month or their id, or are no time
+        return len(time) > 1 or not holds_years(time[0]) or not ties or expects_ids
     gaps = rows.gaps(np.argsort(series, kind="stable"), series)
     runs_one_way = bool((gaps >= 0).all() or (gaps <= 0).all())
     is_orderly = runs_one_way or time[0].whole_numbers is not None

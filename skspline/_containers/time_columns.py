@@ -242,11 +242,10 @@ def _is_part(table: Table, field: Field, role: str, time: list[Field]) -> bool:
         return False
     if role in (field.meaning, field.letter):
         return True
-    if values.role == role:  # S1 and S2 may be sites, and M01 to M03 machines
-        spelling = field.first.strip().lower()
-        is_name = role == "month" and not re.search(r"\d", spelling)
-        is_full = spelling[0] in "qm" and values.fills(role)
-        return is_name or is_full or field.names_time or table.ids is not None
+    if values.role == role:  # Q1 to Q4 may be questions, and April and June people
+        is_month = role == "month" and not re.search(r"\d", field.first) and field.n_distinct > 3
+        is_full = values.fills(role) and (role == "month" or field.level is not None)
+        return is_month or is_full or field.names_time or table.ids is not None
     # Grouping by the fields of one date gives all the levels its name, or none.
     last = time[-1]
     if last.level is None or field.level != last.level + 1 or field.name not in (None, last.name):

@@ -310,7 +310,11 @@ class TimeParts:
                 part = numbers[role]
                 year = year - EPOCH_YEAR + (part < self.year_starts)
                 ordinals = year * RANGES[role][1] + part - 1
-                return pd.PeriodIndex.from_ordinals(ordinals, freq=frequency)
+                periods = pd.PeriodIndex.from_ordinals(ordinals, freq=frequency)
+                # As in one column, where "1990 Jan" is a date and "1990M01" a period.
+                first = fields[self.roles.index(role)].first
+                is_name = role == "month" and isinstance(first, str) and not re.search(r"\d", first)
+                return period_starts(periods) if is_name else periods
         if "week" in numbers:
             first_year, firsts, starts = self._weeks(year.max())
             at = np.maximum(year - first_year, 0)
