@@ -9,6 +9,8 @@ from .._checks import name_rows, to_float
 from .._containers.frames import check_table, column_names, to_pandas
 from .._curves.yield_quotes import POSSIBLE_RATES, check_interest_rates, outside
 from .._time.parsing.dates import to_days
+from .._time.parsing.period_labels import is_label
+from .._time.parsing.times import read_times
 from .._typing import Array
 from ..bonds._tenors import are_spelled, label_years, names_tenors, read_tenors
 
@@ -37,8 +39,25 @@ def _dates_and_yields(frame: pd.DataFrame, by: str | None) -> tuple[pd.Index, pd
     return frame.index, frame
 
 
+def _are_periods(labels: pd.Index) -> bool:
+    return all(isinstance(each, str) and is_label(each.strip()) for each in labels)
+
+
+def _to_days(dates: pd.Index, name: str) -> np.ndarray:
+    """Labels of periods that are no dates, such as Dec-99, stand for their first days."""
+    try:
+        return to_days(dates, name, is_series=True)
+    except ValueError:
+        if not _are_periods(dates):
+            raise
+        periods = read_times(dates, name).times
+        if not isinstance(periods, pd.Index):  # years, which are read as numbers
+            raise
+        return to_days(periods, name)
+
+
 def _read_days(dates: pd.Index) -> pd.DatetimeIndex:
-    days = pd.DatetimeIndex(to_days(dates, "X's date column"))
+    days = pd.DatetimeIndex(_to_days(dates, "X's date column"))
     if days.hasnans:
         raise ValueError(f"The date is missing (rows {name_rows(days.isna())}).")
     if days.has_duplicates:
@@ -60,7 +79,9 @@ def split_yield_table(X: Any, by: str | None) -> dict[pd.Timestamp, tuple[pd.Dat
     if not column_names(table):
         raise ValueError("Without y, X must be a frame of dates by tenors.")
     frame = to_pandas(table)
-    dates, frame = _dates_and_yields(frame.T if are_spelled(frame.index) else frame, by)
+    # 1999M12 is a month, and no tenor.
+    has_tenors_as_rows = are_spelled(frame.index) and not _are_periods(frame.index)
+    dates, frame = _dates_and_yields(frame.T if has_tenors_as_rows else frame, by)
     days = _read_days(dates)
     years = read_tenors(frame.columns)
     if (repeated := pd.Index(years).duplicated(keep=False)).any():

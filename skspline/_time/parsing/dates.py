@@ -6,7 +6,8 @@ at once. What a text leaves open is settled by the others of its column:
 - The century. Two-digit years take the centuries that keep them together and end by 2050, unless
   other dates place them: those that were fitted, or a bond's settlement and maturity.
 - The order of three numbers. It is the one in which every date exists. Of several, a series takes
-  the one that makes its rows regular. Bonds keep no calendar, so for them that is an error.
+  the one that makes its rows regular. Bonds keep no calendar, so for them that is an error,
+  or a warning if the only rival puts the year first.
 """
 
 import re
@@ -143,11 +144,13 @@ def to_days(
     after: Any = None,
     before: Any = None,
     together: bool = False,
+    is_series: bool = False,
 ) -> np.ndarray:
     """Local calendar days as datetime64[D], with NaT for those that are missing.
 
     A two-digit year lies `after` its row's settlement, or `before` its row's maturity, if one is
     given. Payments may be long past, so they stay `together` and only the last lies after it.
+    The dates of a series can show by their calendar that the year comes first.
     """
     if isinstance(values.dtype, pd.PeriodDtype):
         values = period_starts(pd.PeriodIndex(values))
@@ -159,7 +162,13 @@ def to_days(
     local = np.frompyfunc(_local_date, 1, 1)(np.asarray(distinct, dtype=object))
     if dayfirst is None:
         texts = [each for each in local if isinstance(each, str)]
-        dayfirst = day_comes_first(texts, name, "Convert them with pandas.to_datetime.")
+        if is_series and _is_year_first_series(texts):
+            local = np.frompyfunc(_with_year_last, 1, 1)(local)
+            dayfirst = True
+        else:
+            dayfirst = day_comes_first(texts, name, "Convert them with pandas.to_datetime.")
+            if _could_be_year_first(texts, dayfirst, after, together, is_series):
+                _warn_of_year_first(name, _first_numeric(texts), "dmy" if dayfirst else "mdy")
     is_placed = after is not None or before is not None
     near = _LATEST_YEAR if is_placed and not together else None  # any century will do for now
     is_given = pd.notna(local)
@@ -232,6 +241,7 @@ def _is_short(match: re.Match[str] | None) -> bool:
 
 _ORDERS = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
 _REGULAR = 0.4  # the least share of its grid that a regular reading fills
+_FEWEST_TO_TELL = 10  # fewer dates may fall on a calendar by chance, when read year-first
 
 
 def day_comes_first(texts: Iterable[str], name: str, mend: str) -> bool:
@@ -251,6 +261,80 @@ def day_comes_first(texts: Iterable[str], name: str, mend: str) -> bool:
     return bool(day_first)
 
 
+def check_year_comes_last(texts: Iterable[str], name: str, dayfirst: bool, mend: str) -> None:
+    """Warn if the numeric dates among `texts`, which keep no calendar, could be year-first."""
+    texts = sorted(texts)
+    if _could_be_year_first(texts, dayfirst):
+        _warn_of_year_first(name, _first_numeric(texts), "dmy" if dayfirst else "mdy", mend)
+
+
+def _warn_of_year_first(
+    name: str,
+    example: str,
+    order: str,
+    mend: str = "Convert them with pandas.to_datetime and a format.",
+) -> None:
+    warn(
+        InputWarning,
+        f"The dates of {name}, such as {example}, were read {_ORDERS[order]}, but could be "
+        f"year-first. {mend}",
+    )
+
+
+def _first_numeric(texts: list[str]) -> str:
+    return next(filter(_DAY_FIRST.fullmatch, texts))
+
+
+def _with_year_last(value: Any) -> Any:
+    match = _DAY_FIRST.fullmatch(value) if isinstance(value, str) else None
+    return f"{match['year']}-{match['month']}-{match['day']}" if match else value
+
+
+def _readings(fields: Index, near: int | None) -> dict[str, np.ndarray]:
+    return {order: days for order in _ORDERS if (days := _days(fields, order, near)) is not None}
+
+
+def _rivals_of_year_first(texts: list[str], near: int | None) -> dict[str, np.ndarray]:
+    """All readings of the numeric dates, if year-first is among them."""
+    found = _matches(_DAY_FIRST, texts).values()
+    if not found or not all(map(_is_short, found)):
+        return {}
+    fields = np.array([match.group("day", "month", "year") for match in found])
+    readings = _readings(fields.astype(np.intp).T, near)
+    return readings if "ymd" in readings else {}
+
+
+def _is_year_first_series(texts: list[str]) -> bool:
+    readings = _rivals_of_year_first(texts, None)
+    if len(readings.get("ymd", ())) < _FEWEST_TO_TELL:
+        return False
+    return _likeliest(readings) == ["ymd"] and _is_regular(readings["ymd"])
+
+
+def _could_be_year_first(
+    texts: list[str],
+    dayfirst: bool,
+    after: Any = None,
+    together: bool = False,
+    is_series: bool = False,
+) -> bool:
+    """Whether that gives other days, which neither a calendar nor a settlement speaks against."""
+    settled = np.asarray([] if after is None else after, "M8[D]").ravel()
+    settled = settled[~np.isnat(settled)]
+    near = int(year_and_month(settled)[0].min()) if len(settled) else None
+    readings = _rivals_of_year_first(texts, near)
+    order = "dmy" if dayfirst else "mdy"
+    if order not in readings or _agree(readings, [order, "ymd"]):
+        return False
+    if is_series:
+        return "ymd" in _likeliest(readings)
+    if not len(settled):
+        return True
+    # A list may keep some bonds that have matured, and a bond all its payments but the last.
+    is_past = readings["ymd"] < settled.min()
+    return not (is_past.all() if together else is_past.mean() > 0.5)
+
+
 def _settle_order(
     fields: Index, example: str, name: str, fitted: str | None, near: int | None
 ) -> tuple[np.ndarray, str]:
@@ -258,9 +342,7 @@ def _settle_order(
 
     `fitted` and `near` are the orders and the middle year of the dates that were fitted.
     """
-    readings = {
-        order: days for order in _ORDERS if (days := _days(fields, order, near)) is not None
-    }
+    readings = _readings(fields, near)
     if not readings:
         raise ValueError("they mix day-first and month-first dates, or one of them does not exist")
     as_fitted = {order: readings[order] for order in (fitted or "").split() if order in readings}
@@ -276,11 +358,7 @@ def _settle_order(
             "rows regular and in order"
         )
     if not _agree(readings, likeliest):
-        warn(
-            InputWarning,
-            f"The dates of {name}, such as {example}, were read {_ORDERS[orders[0]]}, but could "
-            "be year-first. Convert them with pandas.to_datetime and a format.",
-        )
+        _warn_of_year_first(name, example, orders[0])
     return readings[orders[0]], " ".join(orders)
 
 

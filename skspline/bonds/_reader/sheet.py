@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import name_rows
-from ..._time.parsing.dates import day_comes_first, parse_date, to_days
+from ..._time.parsing.dates import check_year_comes_last, day_comes_first, parse_date, to_days
 from . import values
 from .roles import (
     DATES,
@@ -332,7 +332,10 @@ class Sheet:
 
     def day_comes_first(self) -> bool:
         texts = set(self.cells.filter(DATES).to_numpy().ravel())
-        return day_comes_first(texts, "The table", "Pass dayfirst=True or dayfirst=False.")
+        dayfirst = day_comes_first(texts, "The table", "Pass dayfirst=True or dayfirst=False.")
+        mend = f"If that is right, pass dayfirst={dayfirst}. If not, write the years in full."
+        check_year_comes_last(texts, "the table", dayfirst, mend)
+        return dayfirst
 
     def dates(
         self, role: str, dayfirst: bool, *, after: Any = None, before: Any = None
