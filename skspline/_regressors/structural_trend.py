@@ -15,14 +15,13 @@ from .._time.axis import TimeAxis
 from .._typing import Array, Index
 from .._warnings import InputWarning, warn
 from ..statespace import regression
-from ..statespace._components import Component, is_variance
+from ..statespace._components import Component, is_variance, roles_in
 from ..statespace._fitted_series import FittedSeries, project
 from ..statespace._structural_model import components_of
 from .models import Observations, join
 from .trend import Trend, check_covariance_size
 
 _NO_NOISE = 1e-9  # as a share of all the variances: the leverages would be mostly rounding
-_TREND_ROLES = ("level", "constant", "arima")
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +179,7 @@ class StructuralTrend(Trend):
                 "local_linear_trend is the only one."
             )
         design = series.design(np.zeros((len(query.times), self.n_covariates)))
-        return self._loadings_of(("slope",) if query.derivative else _TREND_ROLES, design)
+        return self._loadings_of(("slope",) if query.derivative else roles_in("trend"), design)
 
     def _loadings_of(self, roles: tuple[str, ...], design: Array) -> Array:
         parts = (part for part in self.series.parts if part.role in roles)
@@ -223,7 +222,7 @@ class StructuralTrend(Trend):
         states = self.series.smoothed.state[self._schedule.places]
         trend, season, effect = (
             (self._loadings_of(roles, design) * states).sum(axis=1)
-            for roles in (_TREND_ROLES, ("season",), ("regressor",))
+            for roles in map(roles_in, ("trend", "season", "covariates"))
         )
         return trend, trend + season, trend + season + effect
 

@@ -4,7 +4,8 @@ A component is one subclass of `Component`, beside its public builder in the fil
 The fit, its search and its tables know a component only through the members of this base.
 
 A parameter's name gives its range: a key of `POLYNOMIAL_SIGNS` holds lag coefficients, "damping"
-lies between 0 and 1, "period" is above 2 steps, and any other is a variance.
+lies between 0 and 1, "period" is above 2 steps, and any other is a variance, which its class must
+list in `variances`. The search knows no further range.
 """
 
 from collections.abc import Mapping
@@ -23,6 +24,20 @@ from .._model import MAX_STATES
 POLYNOMIAL_SIGNS = {"ar": 1.0, "ma": -1.0, "seasonal_ar": 1.0, "seasonal_ma": -1.0}
 CYCLE_KEYS = ("damping", "period")
 USUAL_DAMPING = 0.9  # enough for the likelihood to feel a cycle's period
+
+# What a component's states may be, and the column of a regressor's `components()` that has them.
+ROLES = {
+    "level": "trend",
+    "constant": "trend",
+    "arima": "trend",
+    "season": "season",
+    "regressor": "covariates",
+    "cycle": "remainder",
+    "arma": "remainder",
+    "irregular": "remainder",
+    "slope": None,  # these two move other states, and are no part of y themselves
+    "drift": None,
+}
 
 BUILDER_TEXTS = {
     "obs_var": """
@@ -48,6 +63,10 @@ BUILDER_TEXTS = {
             The values given here are where that search starts, and a variance of 0 stays 0.
     """,
 }
+
+
+def roles_in(column: str) -> tuple[str, ...]:
+    return tuple(role for role, own in ROLES.items() if own == column)
 
 
 def is_variance(key: str) -> bool:
@@ -130,14 +149,14 @@ class StateGroup(NamedTuple):
     """The states behind one column of `components()`."""
 
     name: str
-    role: str  # its name before any suffix, or "regressor"
+    role: str  # a key of `ROLES`
     states: slice
     shock: int | None  # its place among the shocks, if it has exactly one
 
     def loadings(self, design: Array) -> Array:
         """What makes this column out of the state, for each row of a design (n, m)."""
         loadings = np.zeros_like(design)
-        is_seen = self.role not in ("slope", "drift")
+        is_seen = ROLES[self.role] is not None
         loadings[:, self.states] = design[:, self.states] if is_seen else 1.0
         return loadings
 
@@ -149,7 +168,7 @@ class _Fields(NamedTuple):
 
 
 class Component(_Fields):
-    """One term of a structural model. A subclass needs a `kind`, a `role` and `_matrices`.
+    """One term of a structural model. It needs a `kind`, a `role`, `variances` and `_matrices`.
 
     Its fields are plain data, from which `Component(**fields)` makes the class of that kind again.
     Pickles hold them, so a change to a kind or to a key needs a migration.
@@ -157,14 +176,23 @@ class Component(_Fields):
 
     _classes: ClassVar[dict[str, type[Any]]] = {}
     _kind: ClassVar[str]
-    role = ""  # the name of its column in `components()`
+    role = ""  # a key of `ROLES`, and the name of its column in a fit's `components()`
+    variances: ClassVar[tuple[str, ...]] = ()  # the parameters that are in squared units of y
     holds_level = False  # whether its diffuse states take up any constant that is added to y
     damped_variance: str | None = None  # the parameter for the shocks that "damping" wears away
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
-        if kind is not None:
-            cls._kind = kind
-            cls._classes[kind] = cls
+        if kind is None:
+            return
+        if isinstance(cls.role, str) and cls.role not in ROLES:  # or it is a property
+            raise TypeError(
+                f"{cls.__name__} has the role {cls.role!r}, which is none of {list(ROLES)}. Take "
+                "one of them, or add a row to ROLES."
+            )
+        if taken := [key for key in cls.variances if not is_variance(key)]:
+            raise TypeError(f"{cls.__name__}.variances has {taken}, which name other parameters.")
+        cls._kind = kind
+        cls._classes[kind] = cls
 
     def __new__(cls, kind: str, settings: dict[str, Any], params: dict[str, Any]) -> Self:
         return super().__new__(cls._classes[kind], kind, settings, params)
@@ -172,10 +200,20 @@ class Component(_Fields):
     @classmethod
     def of(cls, settings: dict[str, Any] | None = None, **params: Any) -> Self:
         """From a builder's arguments, of which it checks the parameters."""
+        if unknown := [key for key in params if not cls.declares(key)]:
+            raise TypeError(
+                f"{cls.__name__} does not declare the parameters {unknown}. List a variance in its "
+                f"`variances`. Any other must be one of {[*POLYNOMIAL_SIGNS, *CYCLE_KEYS]}."
+            )
         params = {key: check_parameter(value, key) for key, value in params.items()}
         component = cls(cls._kind, settings or {}, params)
         component.check()
         return component
+
+    @classmethod
+    def declares(cls, key: str) -> bool:
+        """Whether the range of a parameter of this name is known."""
+        return key in cls.variances or not is_variance(key)
 
     def check(self) -> None:
         """Refuse values that are valid one by one, but not together."""

@@ -41,6 +41,8 @@ def _check_stationary(ar: Array, name: str, differences: str) -> None:
 class _Arima(Component, kind="arima"):
     """The first states are the last value's differences of orders 0 to d - 1."""
 
+    variances = ("shock_var",)
+
     @property
     def holds_level(self) -> bool:  # type: ignore[override]
         return bool(self.settings["d"] or self.settings.get("seasonal_d"))

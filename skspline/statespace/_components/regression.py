@@ -66,6 +66,13 @@ def _coef_var_key(label: str) -> str:
 class _Regression(Component, kind="regression"):
     """The settings are "X" and any "names" and "dates". Only varying coefficients have shocks."""
 
+    role = "regressor"
+
+    @classmethod
+    def declares(cls, key: str) -> bool:
+        """Its variances are named after the columns of X."""
+        return key.endswith(_coef_var_key(""))
+
     def regressor_names(self) -> list[str]:
         return column_labels(self.settings["X"].shape[1], self.settings.get("names"))
 

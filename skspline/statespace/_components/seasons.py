@@ -28,6 +28,7 @@ def _rotation(turns: float) -> Array:
 
 class _Season(Component):
     role = "season"
+    variances = ("seasonal_var",)
 
     def frequencies(self) -> Array:
         """Of its waves, in turns a step. Without a list of harmonics it has them all."""
@@ -155,6 +156,7 @@ def trigonometric_seasonal(
 
 class _Cycle(Component, kind="cycle"):
     role = "cycle"
+    variances = ("cycle_var",)
     damped_variance = "cycle_var"
 
     def check(self) -> None:

@@ -18,6 +18,9 @@ _SLOPE_DAMPINGS = (0.3, 0.8, 0.99)  # a slope that lasts for about 1, 5 and 100 
 
 
 class _Noise(Component, kind="noise"):
+    role = "irregular"
+    variances = ("obs_var",)
+
     def _matrices(self) -> dict[str, Array]:
         empty = np.empty((0, 0))
         return make_matrices(
@@ -55,6 +58,7 @@ def noise(obs_var: float = 1.0) -> StructuralModel:
 class _Trend(Component):
     """A level and perhaps a slope, each with a shock."""
 
+    role = "level"
     holds_level = True
 
     def state_groups(self, n_states: int, n_shocks: int) -> list[StateGroup]:
@@ -63,6 +67,8 @@ class _Trend(Component):
 
 
 class _LocalLevel(_Trend, kind="local_level"):
+    variances = ("level_var", "obs_var")
+
     def _matrices(self) -> dict[str, Array]:
         level_var, obs_var = self.params["level_var"], self.params["obs_var"]
         return make_matrices(
@@ -97,6 +103,7 @@ def local_level(level_var: float = 1.0, obs_var: float = 1.0) -> StructuralModel
 
 
 class _LocalLinearTrend(_Trend, kind="local_linear_trend"):
+    variances = ("level_var", "slope_var", "obs_var")
     damped_variance = "slope_var"
 
     def check(self) -> None:
@@ -169,6 +176,8 @@ def local_linear_trend(
 
 class _CubicSpline(_Trend, kind="cubic_spline"):
     """The setting "gaps" has the time from each row to the next."""
+
+    variances = ("slope_var", "obs_var")
 
     def _matrices(self) -> dict[str, Array]:
         slope_first = spline_matrices(self.settings["gaps"], 0.0)
