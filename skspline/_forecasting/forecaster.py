@@ -60,7 +60,8 @@ class AutoSplineForecaster(TimeRegressor):
     never was.
 
     X holds the times, as numbers or dates, and any covariates; y is the series. A Series on its own
-    index can be fitted alone.
+    index can be fitted alone. Unlike in the other regressors, the trend is that at the covariates'
+    means, from which `components` measures their effect.
 
     Parameters
     ----------
