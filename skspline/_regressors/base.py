@@ -12,16 +12,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base import Regressor
 from .._checks import check_integer, check_number, check_target, random_generator, refuse_together
-from .._containers.frames import check_features, check_table, column_names, read_covariates
-from .._containers.regressor_input import (
-    SAME_STEP,
-    as_column,
-    from_xarray,
-    read_sample,
-    rows_at,
-    times_alone,
-    times_of_table,
-)
+from .._containers.frames import as_pandas, check_features, check_table, read_covariates
+from .._containers.future_covariates import FittedColumns, read_future_covariates
+from .._containers.regressor_input import from_xarray, read_sample, times_alone, times_of_table
 from .._diagnostics.forecast_warnings import warn_of_near_collinearity
 from .._docstrings import shared_text
 from .._limits import MAX_HORIZON
@@ -254,40 +247,11 @@ class TimeRegressor(Stored, Regressor, ABC):
         """The next `h` steps after the last row with their covariates, and their times."""
         trend = fitted_trend_of(self)
         steps, index = trend.axis.after(trend.last_row, check_integer(h, "h", 1, MAX_HORIZON))
-        covariates = self._future_covariates(X, steps, index)
+        names = list(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
+        fitted = FittedColumns(trend.n_covariates, names, self._time_position)
+        covariates = read_future_covariates(X, fitted, trend.axis, steps)
         trend.review_covariates(covariates, self.coef_std_)
         return Query(steps, covariates), index
-
-    def _future_covariates(self, X: Any, steps: Array, index: pd.Index) -> Array:
-        k, h = self._trend.n_covariates, len(steps)
-        if X is None and k == 0:
-            return np.empty((0, h))
-        if X is None or k == 0:
-            raise ValueError(
-                f"The model has {k} covariates, so X must be {'their next values' if k else None}."
-            )
-        X = from_xarray(X)
-        table = check_table(as_column(X) if k == 1 else X)
-        if self._time_position is not None and table.shape == (h, k + 1):
-            query = self._query_table(table)
-            if np.abs(query.times - steps).max() > SAME_STEP:
-                raise ValueError(
-                    f"X's times must be the next {h}, from {index[0]}. Or use predict."
-                )
-            return cast(Array, query.covariates)
-        table = rows_at(table, self._trend.axis, steps)
-        if table.shape != (h, k):
-            raise ValueError(
-                f"X must have shape ({h}, {k}), a row for each step, not {table.shape}."
-            )
-        given = [name for name in column_names(table) if isinstance(name, str)]
-        if not given or not hasattr(self, "feature_names_in_"):
-            return read_covariates(table, range(k))
-        fitted = enumerate(self.feature_names_in_)
-        names = [name for position, name in fitted if position != self._time_position]
-        if set(names) != set(given):
-            raise ValueError(f"X must have the columns {names}, not {given}.")
-        return read_covariates(table, [given.index(name) for name in names])
 
     @shared_text(METHOD_ENTRIES)
     def forecast(self, h: int, X: Any = None, coverage: float = 0.95) -> pd.DataFrame:
@@ -331,6 +295,12 @@ class TimeRegressor(Stored, Regressor, ABC):
         DataFrame of shape (h, n_levels)
             A column for each level, in the unit of y, indexed by the future times.
         """
+        is_table = isinstance(as_pandas(levels), pd.DataFrame)
+        if X is None and fitted_trend_of(self).n_covariates and (is_table or np.ndim(levels) > 1):
+            raise ValueError(
+                "The second argument of forecast_quantiles is levels, but it is a table. Pass the "
+                "covariates by name: forecast_quantiles(h, X=...)."
+            )
         checked = [check_number(each, "levels", 0, 1, "()") for each in np.ravel(levels)]
         query, index = self._future(h, X)
         quantiles = self._trend.predictive(query).quantiles(np.array(checked))
@@ -338,9 +308,11 @@ class TimeRegressor(Stored, Regressor, ABC):
 
     @shared_text(METHOD_ENTRIES)
     def forecast_sum(self, h: int, X: Any = None, coverage: float = 0.95) -> pd.Series:
-        """Forecast the total over the next `h` steps, such as the demand in a lead time.
+        """Forecast the total over the next `h` steps, or for counts the total of their rates.
 
-        Under a `family` of counts it is the total of the underlying rates.
+        Without a `family` of counts, the limits are for the sum of new observations, noise
+        included. With one, they are for the expected total. They leave out the scatter of the
+        counts about their rates, so they are too narrow for the demand in a lead time.
 
         Parameters
         ----------
@@ -393,6 +365,9 @@ class TimeRegressor(Stored, Regressor, ABC):
 
         On a Box-Cox, log or logit scale, each part is what it adds to the median of those before
         it. A cycle or correlated noise is in the remainder.
+
+        The covariates' effect is measured from covariates of 0. Only `AutoSplineForecaster`
+        measures it from their means, so that its trend holds their average effect.
 
         Returns
         -------

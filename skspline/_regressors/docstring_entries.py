@@ -74,6 +74,8 @@ METHOD_ENTRIES = {
     "X_ahead": """
         X : array-like or DataFrame of shape (h, n_covariates), optional
             The covariates at those times. Give it if, and only if, the model has covariates.
+            With times, in the column that `fit` used or as dates in its index, its rows are
+            matched by time, so it may be longer and in any order.
     """,
     "coverage": """
         coverage : float, default=0.95

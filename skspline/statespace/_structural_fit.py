@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_integer, normal_quantile
-from .._containers.frames import check_table, column_names, read_covariates
-from .._containers.regressor_input import as_column, from_xarray, rows_at
+from .._containers.future_covariates import FittedColumns, read_future_covariates
 from .._diagnostics.statespace_warnings import ON_BOUND, warn_of_flat_likelihood
 from .._docstrings import shared_text
 from .._limits import MAX_HORIZON
@@ -17,7 +16,6 @@ from .._solver.kalman.blocks import to_partial
 from .._solver.kalman.recursions import run_filter
 from .._solver.optimize.optimiser import value_at
 from .._stored.state import public
-from .._time.axis import TimeAxis
 from .._typing import Array
 from .._warnings import warns_once
 from ._components import POLYNOMIAL_SIGNS, check_parameter, is_variance
@@ -284,26 +282,11 @@ class StructuralFit(FitResult):
                 columns[name] = np.append(np.nan, leaving[:-1])
         return self._table(columns)
 
-    def _future_regressors(self, X: Any, axis: TimeAxis, steps: Array) -> Array:
+    def _fitted_columns(self) -> FittedColumns:
         regressions = [each for each in self._series.components if each.regressor_names()]
         names = [name for each in regressions for name in each.regressor_names()]
-        shape = (len(steps), len(names))
-        if X is None and not names:
-            return np.empty(shape)
-        if X is None or not names:
-            wanted = "their next values" if names else None
-            raise ValueError(f"The model has {len(names)} regressors, so X must be {wanted}.")
-        X = from_xarray(X)
-        table = rows_at(check_table(as_column(X) if len(names) == 1 else X), axis, steps)
-        if table.shape != shape:
-            raise ValueError(f"X must have shape {shape}, a row for each step, not {table.shape}.")
-        given = [name for name in column_names(table) if isinstance(name, str)]
         were_named = all(each.settings.get("names") for each in regressions)
-        if not given or not were_named or given == names:
-            return read_covariates(table, range(len(names))).T
-        if set(given) != set(names):
-            raise ValueError(f"X must have the columns {names}, not {given}.")
-        return read_covariates(table, [given.index(name) for name in names]).T
+        return FittedColumns(len(names), names if were_named else None, noun="regressors")
 
     @warns_once
     def forecast(self, h: int, X: Any = None, coverage: float = 0.95) -> pd.DataFrame:
@@ -330,7 +313,7 @@ class StructuralFit(FitResult):
         series = self._series
         quantile = normal_quantile(coverage)
         axis, steps = series.future(check_integer(h, "h", 1, MAX_HORIZON))
-        design = series.design(self._future_regressors(X, axis, steps))
+        design = series.design(read_future_covariates(X, self._fitted_columns(), axis, steps).T)
         mean, variance = series.ahead(np.arange(h), design)
         margin = quantile * np.sqrt(variance + series.noise_var)
         columns = {"mean": mean, "lower": mean - margin, "upper": mean + margin}
