@@ -10,8 +10,8 @@ from .._time.parsing.times import TIME_INDEXES
 from .._warnings import InputWarning, warn
 from .fields import Field, Labels, are_numbers, counts_from_zero, words_of
 from .indexes import read_index
+from .part_roles import part_values, role_of_text
 from .tables import Keys
-from .time_parts import part_values, role_of_text
 
 _SHORTEST_SIGNAL = 6
 _SHORTEST_SPECTRUM = 100  # columns: a frame this wide probably holds a signal in each row
@@ -69,7 +69,7 @@ def find_table_axis(
         found = 1
     elif keys.is_told and (has_keys or not are_numbers(values.columns)):
         found = 0
-    elif keys.axis == 0 and has_keys:
+    elif keys.axis == 0 and not keys.is_told:
         found = _down_the_keys(values, keys, columns, name, by_calendar)
     else:
         found = (_hp_axis if by_calendar else _smoother_axis)(values, rows, columns, name)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._typing import Array, Index, Mask
 from .fields import Field, Labels, Table, combine, list_names
-from .time_parts import RANGES, role_of_text
+from .part_roles import RANGES, role_of_text
 
 _FEWEST_ROWS = 3  # in a series, on average; with fewer, any column of counts would pass for ids
 _SURE = 4.0  # standard deviations below the ties that chance would leave: 1 in 30,000

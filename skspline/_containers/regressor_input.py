@@ -13,9 +13,9 @@ from .._warnings import InputWarning, warn
 from .fields import Field, Labels, Told, counts_from_zero
 from .frames import as_pandas, check_table, column, column_names
 from .indexes import match_labels, read_index
+from .part_roles import open_roles
 from .tables import with_keys_as_index
 from .time_columns import may_be_part
-from .time_parts import open_roles
 from .xarrays import is_xarray
 
 _FEWEST_PLACES = 4  # distinct values in a column; with fewer it is a dummy, and no axis for a curve

@@ -22,6 +22,7 @@ from .ids import (
     find_ids,
     n_tied,
 )
+from .part_roles import holds_years
 from .time_columns import (
     ask_about_parts,
     ask_about_rivals,
@@ -32,7 +33,6 @@ from .time_columns import (
     read_time,
     repeats_the_time,
 )
-from .time_parts import holds_years
 
 _FEWEST_DATED_COLUMNS = 6
 _MOST_OTHER_COLUMNS = 0.4  # the share of a wide table's columns that may be no times

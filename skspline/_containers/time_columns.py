@@ -17,15 +17,8 @@ from .._time.wall_time import (
 )
 from .fields import Field, Labels, Table, list_names, read_labels
 from .ids import RowTimes, Verdict, break_ties, n_tied
-from .time_parts import (
-    OF_A_YEAR,
-    RANGES,
-    TimeParts,
-    holds_years,
-    open_roles,
-    part_values,
-    role_of_text,
-)
+from .part_roles import OF_A_YEAR, RANGES, holds_years, open_roles, part_values, role_of_text
+from .time_parts import TimeParts
 
 _FEWEST_TIMES = 6  # distinct numbers, for a field without a telling name to look like the time
 _MOSTLY = 0.8  # of gaps or rows; the rest may be holes, or the turn of a week or fiscal year

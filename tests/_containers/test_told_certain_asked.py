@@ -270,6 +270,35 @@ def test_weeks_in_any_scheme_are_equal_steps(weeks):
     assert_allclose(trends(holed), np.delete(bridged, 20))
 
 
+@pytest.mark.parametrize("day", ["W-MON", "W-FRI"])
+def test_iso_weeks_beside_the_calendars_years(day):
+    dates = pd.date_range("2018-06", "2022-03", freq=day)
+    table = pd.DataFrame({"year": dates.year, "week": dates.strftime("%V").astype(int)})
+    assert_allclose(trends(table.assign(y=walk(len(table)))), dense(walk(len(table))))
+
+
+@pytest.mark.parametrize("by_end", [0, 1])
+def test_fiscal_years_of_days_and_of_weeks(by_end):
+    days = pd.date_range("2018-10-01", "2021-05-30")
+    years = days.year - (days.month < 10) + by_end
+    table = pd.DataFrame({"water year": years, "month": days.month, "day": days.day})
+    weeks = np.arange(13, 140)
+    weekly = pd.DataFrame({"FY": 2016 + by_end + (weeks - 13) // 52, "week": weeks % 52 + 1})
+    for keys in (table, weekly):
+        rows = keys.assign(y=walk(len(keys)))
+        assert_allclose(trends(rows), dense(rows["y"]))
+        assert next_values(rows[:-1])[list(keys)].to_numpy().tolist() == keys[-1:].values.tolist()
+
+
+def test_a_day_with_more_half_hours_is_refused():
+    counts = [48, 48, 50, 48]
+    table = pd.DataFrame({"date": DAYS[:4].repeat(counts), "y": walk(194)})
+    table["sp"] = table.groupby("date").cumcount() + 1
+    with pytest.raises(ValueError, match="48 parts, but some 50.*time=False"):
+        hp_filter(table, LAM, time=["date", "sp"])
+    assert_allclose(trends(table, ["y", "sp"], time=False, id=False)[:, 0], dense(table["y"]))
+
+
 def test_a_fiscal_year_in_no_order_is_asked_about():
     table = pd.DataFrame({"FY": MONTHS.year + (MONTHS.month > 3), "month": MONTHS.month})
     with asks("start with month 1"):
