@@ -5,7 +5,7 @@ from scipy.linalg import null_space, orth
 from scipy.optimize import linprog
 from scipy.special import chdtri
 
-from .._checks import name_rows
+from .._checks import check_number, name_rows
 from .._solver.criteria.rate_criteria import RateFit
 from .._solver.criteria.table import Choice, choose
 from .._solver.fitting.covariates import Regression
@@ -20,6 +20,22 @@ _SAMPLE = 500  # rows, which mostly suffice to show that no direction escapes
 _GROSS_DISPERSION = 10  # the bands are then about a third as wide as they should be
 _FEWEST_TO_JUDGE = 10  # degrees of freedom; with fewer, chance can give so large a median
 _FAR_LESS_LIKELY = 20  # in -2 log likelihood: odds of 22,000 to 1
+
+
+def check_dispersion(dispersion: object, family: str) -> float | None:
+    """The option as a number, or None if it is to be estimated."""
+    if not isinstance(dispersion, str):
+        given = check_number(dispersion, "dispersion", 0, np.inf, closed="()")
+    elif dispersion == "auto":
+        given = None
+    else:
+        raise ValueError(f"dispersion must be a positive number or 'auto', not {dispersion!r}.")
+    if family == "gaussian" and given != 1:
+        raise ValueError(
+            f"dispersion={dispersion!r} is for family='poisson' or 'binomial'. With "
+            "family='gaussian' the variance of the noise is always estimated: see sigma_."
+        )
+    return given
 
 
 def check_counts(rates: Rates, regression: Regression, lam: float | None, seen: Mask) -> None:
@@ -85,7 +101,7 @@ def _can_gain(moves: Array) -> Mask:
     return moves @ best.x > 1e-6  # above the solver's own tolerance
 
 
-def review_rate_choice(fit: RateFit, choice: Choice, criterion: str) -> None:
+def review_rate_choice(fit: RateFit, choice: Choice, criterion: str, dispersion: float) -> None:
     """Warn if the lam that a criterion chose is doubtful."""
     name = f"lam={criterion!r}"
     if choice.at_bound[0] and fit.lam < np.inf:
@@ -96,13 +112,14 @@ def review_rate_choice(fit: RateFit, choice: Choice, criterion: str) -> None:
         )
     elif criterion != "reml":
         rigid = RateFit.at(fit.rates, fit.regression, np.inf)
-        if fit.score("reml") > rigid.score("reml") + _FAR_LESS_LIKELY:
+        if fit.score("reml", dispersion) > rigid.score("reml", dispersion) + _FAR_LESS_LIKELY:
             warn(
                 FitWarning,
                 f"{name} chose a curve that chases single events, as it can when counts are "
                 "small. Use lam='reml'.",
             )
-    _review_dispersion(fit.working, fit.rates.family.name)
+    if dispersion == 1:
+        _review_dispersion(fit.working, fit.rates.family.name)
 
 
 def _review_dispersion(working: Regression, family: str) -> None:
@@ -123,6 +140,6 @@ def _review_dispersion(working: Regression, family: str) -> None:
             FitWarning,
             f"The counts vary about {dispersion:,.0f} times as much as family={family!r} allows, "
             "so the trend may follow noise and its bands are too narrow. Check that y is events / "
-            "exposure. If it is, divide sample_weight by that factor, or add the covariates that "
-            "explain the scatter.",
+            "exposure. If it is, use dispersion='auto', or add the covariates that explain the "
+            "scatter.",
         )

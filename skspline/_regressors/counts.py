@@ -4,6 +4,7 @@ At the optimum, the likelihood is close to that of a weighted Gaussian fit to th
 the link scale (Laplace's approximation). So that fit gives the bands and forecasts.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, NoReturn, cast
 
@@ -116,6 +117,11 @@ class RateTrend(FittedTrend):
         self.rates = rates_of(family, rows.take(rows.seen))
         self.predictor = predictor  # at the observed rows
 
+    @property
+    def dispersion(self) -> float:
+        """It is the noise variance of the Gaussian fit to the working values."""
+        return float(self.parameters.parts[0].variances[0])
+
     def to_state(self) -> dict[str, Any]:
         return super().to_state() | {"family": self.rates.family.name, "predictor": self.predictor}
 
@@ -162,7 +168,11 @@ class RateTrend(FittedTrend):
     def _steps_with_loose_bands(self) -> Array:
         (posterior,) = self.mixture.parts
         steps = self.rows.steps[self.seen]
-        return steps_with_loose_bands(self.rates, self.predictor, posterior, steps)
+        # The same fit at a dispersion of 1, with the exposures and lam divided by this one.
+        rates = self.rates._replace(exposure=self.rates.exposure / self.dispersion)
+        working = with_values(posterior.regression, *rates.linearised(self.predictor))
+        fit = replace(posterior, regression=working, lams=posterior.lams / self.dispersion)
+        return steps_with_loose_bands(rates, self.predictor, fit, steps)
 
     def band(self, steps: Array) -> Predictive:
         """On the scale of the rates, as the history is."""
@@ -183,13 +193,17 @@ class RateTrend(FittedTrend):
         return residuals
 
     def loglike(self) -> float:
-        """Laplace's approximation to the diffuse log-likelihood of the counts."""
+        """Laplace's approximation to the diffuse log-likelihood of the counts.
+
+        At a dispersion other than 1 it is Nelder and Pregibon's extended quasi-likelihood.
+        """
         (posterior,) = self.mixture.parts
         working, estimate = posterior.regression, posterior.estimate
         misfit = (working.row_weights() * (working.y - self.predictor) ** 2).sum()
         penalty = estimate.rss[0] - misfit
         deviance = self.rates.deviances(self.predictor).sum()
-        return float(self.rates.saturated_loglike() - (deviance + penalty + estimate.logdet[0]) / 2)
+        scaled = (deviance + penalty) / self.dispersion + working.n_free * np.log(self.dispersion)
+        return float(self.rates.saturated_loglike() - (scaled + estimate.logdet[0]) / 2)
 
 
 def check_rate_options(
@@ -213,7 +227,9 @@ def fit_rates(
     rows: Observations,
     axis: TimeAxis,
     signs: Signs | None,
+    dispersion: float | None,
 ) -> tuple[RateTrend, Choice]:
+    """A `dispersion` of None is estimated."""
     data = rows.take(rows.seen)
     rates, regression = rates_of(family, data), model.pose(data)
     check_counts(rates, regression, selection.fixed_lam, rows.seen)
@@ -222,14 +238,15 @@ def fit_rates(
     if selection.smoothness is not None:
         choice = match_rate_smoothness(rates, regression, selection.smoothness)
     elif isinstance(selection.lam, str):
-        choice = choose_for_rates(rates, regression, selection.lam)
+        choice = choose_for_rates(rates, regression, selection.lam, dispersion)
     else:
         choice = Choice.given(np.array([selection.lam]))
     fit = RateFit.at(rates, regression, choice.lams[0])
+    in_use = fit.dispersion(dispersion)
     if choice.curve is not None:
-        review_rate_choice(fit, choice, str(selection.lam))
+        review_rate_choice(fit, choice, str(selection.lam), in_use)
 
-    part = WeightedModel(model, choice.lams, variances=np.ones(1), shares=np.ones(1))
+    part = WeightedModel(model, choice.lams, variances=np.array([in_use]), shares=np.ones(1))
     # The link keeps every rate nonnegative already.
     signs = signs._replace(level=0) if signs and (signs.slope or signs.curvature) else None
     parameters = Parameters((part,), signs=signs)

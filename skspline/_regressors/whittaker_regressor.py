@@ -17,6 +17,7 @@ from .._checks import (
     refuse_together,
     require,
 )
+from .._diagnostics.rate_warnings import check_dispersion
 from .._docstrings import shared_text
 from .._limits import MAX_ORDER
 from .._smoothing.constrained import check_shape
@@ -91,6 +92,10 @@ class WhittakerRegressor(TrendRegressor):
         Hold the trend to be "increasing", "decreasing", "convex", "concave" or "nonnegative", or
         several of these. `lam_`, `sigma_` and `edf_` are those of the fit without the shape. Not
         with `drift`, `noise_ar`, ``order="auto"`` or covariates.
+    dispersion : float or "auto", default=1.0
+        For counts, their variance over the variance that `family` allows. Most real counts have
+        more than 1, and "auto" estimates it together with `lam`. Standard errors grow as its root,
+        and a criterion chooses a larger `lam`; the trend at a given `lam` does not depend on it.
 
     Attributes
     ----------
@@ -100,7 +105,10 @@ class WhittakerRegressor(TrendRegressor):
     order_ : int
         The order in use.
     sigma_ : float
-        The standard deviation of the noise at weight 1, in the unit of y. It is 1 for counts.
+        The standard deviation of the noise at weight 1, in the unit of y. For counts it is the
+        root of `dispersion_`.
+    dispersion_ : float
+        The dispersion in use, given or estimated. For Gaussian data it is ``sigma_**2``.
     {step_}
     {trend_}
     residuals_ : ndarray of shape (n,)
@@ -168,6 +176,7 @@ class WhittakerRegressor(TrendRegressor):
         step: Any = None,
         family: str = "gaussian",
         shape: str | Sequence[str] | None = None,
+        dispersion: float | str = 1.0,
     ) -> None:
         self.lam = lam
         self.order = order
@@ -179,9 +188,11 @@ class WhittakerRegressor(TrendRegressor):
         self.step = step
         self.family = family
         self.shape = shape
+        self.dispersion = dispersion
 
     def _from_state(self, state: dict[str, Any]) -> None:
-        super()._from_state({"family": "gaussian", "shape": None} | state)  # older pickles' meaning
+        older_pickles = {"family": "gaussian", "shape": None, "dispersion": 1.0}
+        super()._from_state(older_pickles | state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -197,7 +208,9 @@ class WhittakerRegressor(TrendRegressor):
         return check_rate_target(self, y, sample_weight, n_rows, self.family)
 
     def _fit_trend(self, rows: Observations, axis: TimeAxis) -> FittedTrend:
-        if (family := self._count_family()) is None:
+        family = self._count_family()
+        dispersion = check_dispersion(self.dispersion, self.family)
+        if family is None:
             return super()._fit_trend(rows, axis)
         selection = self._selection()
         has_lags, drift = bool(check_noise_ar(self.noise_ar)), check_flag(self.drift, "drift")
@@ -207,7 +220,8 @@ class WhittakerRegressor(TrendRegressor):
         self._require_times(data.steps, model.order + 1)
         self.order_ = model.order
         self.noise_ar_ = np.empty(0)
-        return self._adopt(*fit_rates(family, model, selection, rows, axis, self._signs(rows)))
+        signs = self._signs(rows)
+        return self._adopt(*fit_rates(family, model, selection, rows, axis, signs, dispersion))
 
     def _fit(self, rows: Observations, axis: TimeAxis) -> TrendFit:
         selection = self._selection()
@@ -287,6 +301,12 @@ class WhittakerRegressor(TrendRegressor):
         if not rows.seen.any():
             raise ValueError("y has no observed value: each is NaN or has weight 0.")
         return deviance_explained(rates_of(family, rows.take(rows.seen)), predictor[rows.seen])
+
+    @property
+    def dispersion_(self) -> float:
+        """The dispersion in use, given or estimated. For Gaussian data it is ``sigma_**2``."""
+        trend = fitted_trend_of(self)
+        return trend.dispersion if isinstance(trend, RateTrend) else self.sigma_**2
 
     # These cost a search, so they are worked out when they are first read.
 

@@ -1,4 +1,7 @@
-"""Choosing lam for rates. The fit converges at each lam before it is scored."""
+"""Choosing lam for rates. The fit converges at each lam before it is scored.
+
+A `dispersion` of None is estimated from each fit.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +12,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 from ..._typing import Array
 from ..fitting.covariates import Regression
+from ..fitting.dispersion import RemlTerms, Scatter, estimate_dispersion, scores_along
 from ..fitting.penalised_rates import (
     Iterate,
     Rates,
@@ -62,16 +66,32 @@ class RateFit:
         _, variances = self.working.influence(ONE_SERIES, np.array([self.lam]))
         return (variances * self.working.row_weights())[0]
 
-    def score(self, criterion: str) -> float:
-        """On the scale of -2 log likelihood."""
-        deviance = self.rates.deviances(self.optimum.predictor).sum()
-        if criterion == "reml":
-            (logdet,) = self.working.estimate(np.array([self.lam])).logdet
-            return float(deviance + self.optimum.penalty + logdet)
-        price = 2 if criterion == "aic" else np.log(len(self.rates.y))
-        return float(deviance + price * self.leverages.sum())
+    @property
+    def edf(self) -> float:
+        return float(self.leverages.sum())
 
-    def reml_slope(self) -> float:
+    @cached_property
+    def scatter(self) -> Scatter:
+        return estimate_dispersion(self.rates, self.optimum.predictor, self.edf)
+
+    def dispersion(self, given: float | None = None) -> float:
+        return given or self.scatter.dispersion
+
+    def reml_terms(self, dispersion: float | None) -> RemlTerms:
+        deviance = self.rates.deviances(self.optimum.predictor).sum()
+        (logdet,) = self.working.estimate(np.array([self.lam])).logdet
+        return RemlTerms(deviance + self.optimum.penalty, logdet, self.dispersion(dispersion))
+
+    def score(self, criterion: str, dispersion: float) -> float:
+        """On the scale of -2 log likelihood."""
+        if criterion == "reml":
+            misfit, logdet, _ = self.reml_terms(dispersion)
+            return float(misfit / dispersion + logdet)
+        deviance = self.rates.deviances(self.optimum.predictor).sum()
+        price = 2 if criterion == "aic" else np.log(len(self.rates.y))
+        return float(deviance / dispersion + price * self.edf)
+
+    def reml_slope(self, dispersion: float | None) -> float:
         """In log lam.
 
         Deviance plus penalty is at its minimum, so only lam's own factor moves it. At fixed
@@ -83,7 +103,8 @@ class RateFit:
         residuals = with_values(working, working.y[0] - predictor, working.row_weights()[0])
         (predictor_slopes,) = -residuals.fitted(ONE_SERIES, np.array([self.lam]))
         log_weight_slopes = self.rates.log_weight_slopes(predictor) * predictor_slopes
-        at_fixed_weights = self.optimum.penalty + working.n_fixed - self.leverages.sum()
+        penalty = self.optimum.penalty / self.dispersion(dispersion)
+        at_fixed_weights = penalty + working.n_fixed - self.edf
         return float(at_fixed_weights + self.leverages @ log_weight_slopes)
 
 
@@ -109,45 +130,63 @@ class _Path:
         return np.arange(top, lower - _OVERRUN, -_SPACING * self.regression.prior.order), lower
 
 
-def _scan(path: _Path, criterion: str) -> tuple[Array, Array]:
+def _scan(path: _Path, criterion: str, dispersion: float | None) -> tuple[Array, Array]:
     """Rising log lam and its scores, as far down as the fits converge."""
     grid, lower = path.grid()
-    scores = [path.at(grid[0]).score(criterion)]
-    for log_lam in grid[1:]:
+    scores: list[float] = []
+    terms = []
+    for log_lam in grid:
         try:
-            scores.append(path.at(log_lam).score(criterion))
+            fit = path.at(log_lam)
         except _UnsettledError:
             if len(scores) < 2:
                 raise
             break
+        if dispersion is None:
+            terms.append(fit.reml_terms(None))
+            scores.append(scores_along(terms)[-1])
+        else:
+            scores.append(fit.score(criterion, dispersion))
         if log_lam < lower and (criterion != "reml" or scores[-1] > scores[-2]):
             break
     return grid[: len(scores)][::-1], np.array(scores[::-1])
 
 
-def _refine(path: _Path, criterion: str, near: Array) -> float:
+def _refine(path: _Path, criterion: str, dispersion: float | None, near: Array) -> float:
     """The minimum within a few points of the grid: for REML, as a root of its exact slope."""
+
+    def slope(log_lam: float) -> float:
+        return path.at(log_lam).reml_slope(dispersion)
+
     path.guess = None
     if criterion == "reml":
         for below, above in pairwise(near):
-            if path.at(above).reml_slope() > 0 > path.at(below).reml_slope():
-                return brentq(lambda x: path.at(x).reml_slope(), below, above, xtol=_TOLERANCE)
+            if slope(above) > 0 > slope(below):
+                return brentq(slope, below, above, xtol=_TOLERANCE)
+    held = dispersion or path.at(near[1]).dispersion()
     return minimize_scalar(
-        lambda x: path.at(x).score(criterion),
+        lambda x: path.at(x).score(criterion, held),
         bounds=(near[0], near[-1]),
         options={"xatol": _TOLERANCE},
     ).x
 
 
-def choose_for_rates(rates: Rates, regression: Regression, criterion: str) -> Choice:
+def choose_for_rates(
+    rates: Rates, regression: Regression, criterion: str, dispersion: float | None
+) -> Choice:
     """The best lam. The top of the search means lam = inf.
 
     With a lone event, or shares that jump from 0 to 1, Laplace's approximation breaks down and
     falls without limit as lam does. So the run of scores that rise from the lower edge is no
     candidate, unless it is all there is.
+
+    AIC and BIC compare fits at one dispersion. If it is not given, it is that of REML's choice.
     """
+    if dispersion is None and criterion != "reml":
+        (lam,) = choose_for_rates(rates, regression, "reml", None).lams
+        dispersion = RateFit.at(rates, regression, lam).dispersion()
     path = _Path(rates, regression)
-    grid, scores = _scan(path, criterion)
+    grid, scores = _scan(path, criterion, dispersion)
     from_edge = np.logical_and.accumulate(np.diff(scores, prepend=-np.inf) > 0)
     best = 0 if from_edge.all() else int(np.where(from_edge, np.inf, scores).argmin())
     rounding = 1e-9 + 1e-12 * abs(scores[best])
@@ -157,7 +196,7 @@ def choose_for_rates(rates: Rates, regression: Regression, criterion: str) -> Ch
     elif best == 0:
         log_lam = grid[0]
     else:
-        log_lam = _refine(path, criterion, grid[best - 1 : best + 2])
+        log_lam = _refine(path, criterion, dispersion, grid[best - 1 : best + 2])
     return Choice(np.exp([log_lam]), np.array([at_top or best == 0]), (np.exp(grid), scores))
 
 
