@@ -16,12 +16,13 @@ from .._checks import (
     refuse_together,
     to_real,
 )
+from .._limits import MAX_VALUE
 from .._time.axis import TimeAxis
 from .._time.calendars.frequencies import per_year_of
 from .._time.parsing.times import Reading, read_times
 from .._warnings import InputWarning, warn
 from .axes import find_axis, find_table_axis
-from .batches import Batch, Cube, LongPanel, Panel, Timing
+from .batches import Batch, Cube, Holes, LongPanel, Panel, Timing
 from .fields import UNTOLD, Labels, Told, are_numbers, counts_from_zero
 from .frames import as_pandas, like_source
 from .indexes import (
@@ -31,11 +32,13 @@ from .indexes import (
     warn_if_row_labels,
     warn_of_ignored,
 )
+from .nodata import NoData, may_be_fill, warn_of_fills
 from .tables import Keys, find_keys
 
 _NO_LABELS = Labels()
 _EQUAL_STEPS = Timing()
 _FLOAT = np.dtype(np.float64)
+_SHORT = 5000  # values, up to which the cost of a call outweighs that of a second pass
 
 
 class Request(NamedTuple):
@@ -52,6 +55,7 @@ class Request(NamedTuple):
     needs_axis: bool = False  # in the timing, to keep it
     needs_frequency: bool = False  # for the HP filter's lam
     told: Told = UNTOLD
+    nodata: NoData | None = None
 
 
 def with_data(request: Request, positions: Any, weights: Any = None) -> Request:
@@ -83,6 +87,8 @@ def read_bare_series(source: Any, request: Request) -> Panel | None:
     has_layout = not (request.positions is request.step is request.weights is None)
     if has_layout or request.axis != "auto" or request.told is not UNTOLD:
         return None
+    if request.needs_axis or request.nodata is not None:
+        return None
     timing: Timing | None
     if type(source) is pd.Series:
         if source.dtype != _FLOAT:
@@ -93,7 +99,18 @@ def read_bare_series(source: Any, request: Request) -> Panel | None:
     is_plain = type(values) is np.ndarray and values.ndim == 1 and values.dtype == _FLOAT
     if timing is None or not is_plain or not values.flags.aligned:
         return None
-    return Panel(values[None], check_data(values, request), None, timing)
+    if 0 < len(values) <= _SHORT:  # either is NaN if any value is
+        smallest, largest = values.item(values.argmin()), values.item(values.argmax())
+        if _are_ordinary(smallest, largest):
+            return Panel(values[None], False, None, timing)
+    smallest, largest, has_nan = request.extremes(values)
+    return Panel(values[None], has_nan, None, timing) if _are_ordinary(smallest, largest) else None
+
+
+def _are_ordinary(smallest: float, largest: float) -> bool:
+    """Whether `check_data` would have nothing to say of data with these extremes."""
+    is_large_enough = largest > 1 / MAX_VALUE or smallest < -1 / MAX_VALUE
+    return smallest <= largest and is_large_enough and not may_be_fill(smallest, largest)
 
 
 def read_source(source: Any, request: Request) -> Source:
@@ -106,24 +123,37 @@ def read_source(source: Any, request: Request) -> Source:
             f"{type(source).__name__}. For an array, use axis and positions."
         )
     data = to_real(source, request.name)
-    has_nan = check_data(data, request)
+    holes = check_data(data, request)
     axis = find_axis(data.shape, request.axis, request.name, request.by_calendar)
     weights = request.weights
-    cube = Cube(data, axis, has_nan, None if weights is None else spread(weights, data.shape, axis))
+    cube = Cube(data, axis, holes, None if weights is None else spread(weights, data.shape, axis))
     if request.positions is not None or request.step is not None:
         cube.timing = find_timing(cube, _NO_LABELS, request)
     return Source(cube, axis, data.dtype == np.float32, np.asarray, np.asarray)
 
 
-def check_data(data: np.ndarray, request: Request) -> bool:
-    """Return whether there is a NaN."""
+def check_data(data: np.ndarray, request: Request) -> Holes:
     if data.ndim == 0:
         raise ValueError(f"{request.name} must have 1 or more dimensions, not 0. Pass a series.")
-    return check_values(data, request.name, fitted=True, extremes=request.extremes)
+    found = request.extremes(data) if data.size else find_extremes(data)
+    nodata = request.nodata
+    if nodata is not None and nodata.may_lie_in(*found[:2], data.dtype):
+        found = nodata.extremes(data)
+    else:
+        nodata = None
+    has_nan = check_values(data, request.name, fitted=True, extremes=lambda _: found)
+    may_ask = request.nodata is None or bool(request.nodata.values)
+    if may_ask and may_be_fill(*found[:2]):
+        return Holes(has_nan, nodata, warn_of_fills(data, *found[:2], request.nodata, request.name))
+    return Holes(has_nan, nodata)
 
 
 def spread(weights: Any, shape: tuple[int, ...], axis: int) -> np.ndarray:
     """Checked weights of the data's shape, or one for each time, in the data's shape."""
+    if isinstance(weights, str):
+        raise TypeError(
+            f"weights={weights!r} names a column, but the data have no columns by name."
+        )
     array = np.atleast_1d(to_real(weights, "weights"))
     refuse_bad_weights(array, "weights")
     if array.shape == shape:
@@ -186,12 +216,16 @@ def find_timing(cube: Cube, labels: Labels, request: Request, what: str = "The i
 
 
 def _read_table(source: Any, table: pd.Series | pd.DataFrame, request: Request) -> Source:
-    keys = find_keys(table, request.told)
+    if isinstance(request.weights, str) and table.ndim == 2:
+        keys = _keys_beside_weights(table, request)
+        request = request._replace(weights=to_real(table[request.weights], "weights"))
+    else:
+        keys = find_keys(table, request.told)
     weights = as_pandas(request.weights)
     if keys.left_alone:
         table, weights = _without_keys(table, weights, keys, request.told)
     data = _values_of(table, request.name)
-    has_nan = check_data(data, request)
+    holes = check_data(data, request)
     axis, labels = find_table_axis(table, keys, request.axis, request.name, request.by_calendar)
     if request.told.time is False:
         labels = Labels(ids=labels.ids, guesses=labels.guesses)
@@ -205,11 +239,11 @@ def _read_table(source: Any, table: pd.Series | pd.DataFrame, request: Request) 
     others = None if table.ndim == 1 else table.axes[1 - axis]
     batch: Batch
     if labels.ids is None:
-        batch = Cube(data, axis, has_nan, spread_weights, labels=others)
+        batch = Cube(data, axis, holes, spread_weights, labels=others)
         what = "The index" if axis == 0 else "The columns"
         batch.timing = find_timing(batch, labels, request, what)
     else:
-        batch = _long_panel(data, spread_weights, axis, labels, others, request)
+        batch = _long_panel(data, holes, spread_weights, axis, labels, others, request)
 
     def to_array(values: np.ndarray) -> np.ndarray:
         if labels.ids is None:
@@ -219,6 +253,28 @@ def _read_table(source: Any, table: pd.Series | pd.DataFrame, request: Request) 
     dtypes = {table.dtype} if table.ndim == 1 else set(table.dtypes)
     single = {str(each).lower() for each in dtypes} == {"float32"}
     return Source(batch, axis, single, to_array, partial(like_source, source, table), keys)
+
+
+def without_weights(table: pd.DataFrame, name: str, told: Told) -> pd.DataFrame:
+    """The table less the column that `weights` names."""
+    if name not in table.columns:
+        raise ValueError(f"weights={name!r} is none of the columns {list(table.columns[:12])}.")
+    for option, names in told._asdict().items():
+        if name in (list(names) if pd.api.types.is_list_like(names) else [names]):
+            raise ValueError(f"The column {name!r} can't be both weights and {option}.")
+    return table.drop(columns=name)
+
+
+def _keys_beside_weights(table: pd.DataFrame, request: Request) -> Keys:
+    """A column of weights is left alone, and says that time runs down the rows."""
+    keys = find_keys(without_weights(table, request.weights, request.told), request.told)
+    if keys.axis == 1 or request.axis in (1, -1):
+        raise ValueError(
+            f"weights={request.weights!r} gives a weight to each row, but each row is a series. "
+            "Give a weight for each time, or for each value."
+        )
+    alone = [name for name in table.columns if name in (*keys.left_alone, request.weights)]
+    return keys._replace(left_alone=alone, axis=0)
 
 
 def _without_keys(table: pd.DataFrame, weights: Any, keys: Keys, told: Told) -> tuple[Any, Any]:
@@ -266,6 +322,7 @@ def _values_of(table: pd.Series | pd.DataFrame, name: str) -> np.ndarray:
 
 def _long_panel(
     data: np.ndarray,
+    holes: Holes,
     weights: np.ndarray | None,
     axis: int,
     labels: Labels,
@@ -287,7 +344,7 @@ def _long_panel(
             equal_steps = _check_counts(labels, equal_steps)
     weights = None if weights is None else rows_first(weights)
     return LongPanel(
-        rows_first(data), weights, labels.ids, columns, reading, request.step, equal_steps
+        rows_first(data), holes, weights, labels.ids, columns, reading, request.step, equal_steps
     )
 
 

@@ -18,6 +18,7 @@ from .._time.axis import TimeAxis
 from .._time.grids import are_consecutive, count_steps, on_grid, place_knots
 from .._time.parsing.times import Reading
 from .._typing import Array, Index, Mask
+from .nodata import NoData
 
 _LANES = 8  # series that the sweeps take side by side
 _PART = 2**20  # values that a scan of the batch has in hand
@@ -61,6 +62,14 @@ class Timing(NamedTuple):
         return self.axis is None or self.axis.gridded
 
 
+class Holes(NamedTuple):
+    """What the check of some data found."""
+
+    has_nan: bool  # or a fill that was named
+    nodata: NoData | None = None  # the named fills, if any of them may occur
+    has_unnamed_fill: bool = False
+
+
 class Panel(NamedTuple):
     """Some series in the rows of float64 arrays, which may be the user's own: never write them.
 
@@ -80,7 +89,7 @@ class Panel(NamedTuple):
         present = ~np.isnan(self.values)
         return present if self.weights is None else present & (self.weights > 0)
 
-    def take(self, series: Index) -> "Panel":
+    def take(self, series: Index | slice) -> "Panel":
         weights = None if self.weights is None else self.weights[series]
         values = self.values[series].astype(np.float64, copy=False)
         return Panel(values, self.has_nan, weights, self.timing)
@@ -90,6 +99,7 @@ class Batch(ABC):
     """Series in some layout. A *part* is whatever it needs to find some of them again."""
 
     data: np.ndarray
+    holes: Holes
     is_single = False  # whether it is one series, with nothing else to return
 
     @abstractmethod
@@ -140,14 +150,14 @@ class Cube(Batch):
         self,
         data: np.ndarray,
         axis: int,
-        has_nan: bool,
+        holes: Holes,
         weights: np.ndarray | None = None,
         timing: Timing = Timing(),  # noqa: B008  (it is immutable)
         labels: pd.Index | None = None,
     ) -> None:
         self.data = data
         self.axis = axis
-        self.has_nan = has_nan
+        self.holes = holes
         self.weights = weights
         self.timing = timing
         self.labels = labels
@@ -170,11 +180,13 @@ class Cube(Batch):
         numbers = np.arange(*series.indices(self.n_series)) if isinstance(series, slice) else series
         return np.unravel_index(numbers, np.moveaxis(self.data, self.axis, -1).shape[:-1])
 
-    def _take(self, array: np.ndarray, part: slice) -> Array:
+    def _take(self, array: np.ndarray, part: slice, nodata: NoData | None = None) -> Array:
         rows = self._as_rows(array)
         taken = (
             np.moveaxis(array, self.axis, -1)[self._places(part)] if rows is None else rows[part]
         )
+        if nodata is not None:
+            return nodata.as_nan(taken)
         return taken if _is_float64(taken) else taken.astype(np.float64)
 
     def parts(self, size: int) -> list[slice]:
@@ -189,18 +201,21 @@ class Cube(Batch):
 
     def read(self, part: slice) -> Panel:
         weights = None if self.weights is None else self._take(self.weights, part)
-        return Panel(self._take(self.data, part), self.has_nan, weights, self.timing)
+        values = self._take(self.data, part, self.holes.nodata)
+        return Panel(values, self.holes.has_nan, weights, self.timing)
 
     def view(self, array: np.ndarray, part: slice) -> Array | None:
         rows = self._as_rows(array) if _is_float64(array) else None
         return None if rows is None else rows[part]
 
     def as_stored(self, out: np.ndarray, part: slice) -> tuple[Panel, np.ndarray] | None:
+        if self.holes.nodata is not None:
+            return None
         values, target = self._as_rows(self.data), self._as_rows(out)
         weights = None if self.weights is None else self.view(self.weights, part)
         if values is None or target is None or (weights is None and self.weights is not None):
             return None
-        return Panel(values[part], self.has_nan, weights, self.timing), target[part]
+        return Panel(values[part], self.holes.has_nan, weights, self.timing), target[part]
 
     def write(self, out: np.ndarray, part: slice, values: Array) -> None:
         if (rows := self._as_rows(out)) is None:
@@ -211,7 +226,8 @@ class Cube(Batch):
     @property
     def is_direct(self) -> bool:
         arrays = (self.data,) if self.weights is None else (self.data, self.weights)
-        return all(self.view(array, slice(0)) is not None for array in arrays)
+        are_views = all(self.view(array, slice(0)) is not None for array in arrays)
+        return are_views and self.holes.nodata is None
 
     def names(self, part: slice, series: Index) -> list[Any]:
         numbers = part.start + series
@@ -269,6 +285,7 @@ class LongPanel(Batch):
     def __init__(
         self,
         data: np.ndarray,
+        holes: Holes,
         weights: np.ndarray | None,
         ids: pd.Index,
         columns: pd.Index | None,
@@ -277,7 +294,8 @@ class LongPanel(Batch):
         equal_steps: Timing,
     ) -> None:
         """Without a `reading`, each id's rows are `equal_steps`."""
-        self.data = data
+        self.data = data if holes.nodata is None else holes.nodata.as_nan(data)
+        self.holes = holes
         self.weights = weights
         self.columns = columns
         numbers, self.ids = ids.factorize(use_na_sentinel=False)
@@ -316,11 +334,12 @@ class LongPanel(Batch):
         """Ids on a grid go together, by their steps a year and roughly by length."""
         alike, parts = defaultdict(list), []
         for member in self.members:
-            if member.timing.steps is None:
-                alike[member.timing.per_year, len(member.rows).bit_length()].append(member)
+            if (timing := member.timing).steps is None:
+                step = timing.axis.step if timing.axis and timing.axis.kind == "durations" else None
+                alike[timing.per_year, step, len(member.rows).bit_length()].append(member)
             else:
                 parts.append(_join([member]))
-        for (_, bits), members in alike.items():
+        for (*_, bits), members in alike.items():
             count = series_per_part(size, 2**bits * self.data.shape[1])
             parts += [_join(members[at : at + count]) for at in range(0, len(members), count)]
         return parts

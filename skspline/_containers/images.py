@@ -15,8 +15,9 @@ from .batches import Cube, Timing
 from .fields import counts_from_zero
 from .frames import as_pandas
 from .indexes import match_labels, read_index
+from .nodata import NoData
 from .tables import find_keys, with_keys_as_index
-from .xarrays import LabelledArray, is_dataset, is_xarray, like_array
+from .xarrays import LabelledArray, is_dataset, is_xarray, like_array, with_own_nodata
 
 _SEVERAL = (tuple, list)
 _NEARLY_WHOLE = 0.01  # in steps: coordinates are often float32, or rounded
@@ -29,6 +30,7 @@ class Images(NamedTuple):
     places: tuple[Index | None, ...]  # of the lines on each axis's grid; None if 0, 1, 2, ...
     dtype: type  # of the result
     wrap: Callable[[Any], Any]  # from an array like `data` to the source's container
+    nodata: NoData | None
 
 
 def is_pair(axis: Any, dim: Any) -> bool:
@@ -113,6 +115,8 @@ def _broadcast(weights: Any, shape: tuple[int, ...], axes: tuple[int, int]) -> A
     """Unlabelled weights: with all of y's dimensions, some perhaps of length 1, or one image."""
     if weights is None:
         return None
+    if isinstance(weights, str):
+        raise TypeError(f"With a pair of axes, weights must hold numbers, not {weights!r}.")
     array = weights if hasattr(weights, "dask") else to_real(weights, "weights")
     given = array.shape
     if array.ndim == 2:
@@ -184,19 +188,19 @@ def read_images(source: Any, request: Request) -> Images:
     cube = read.batch
     assert isinstance(cube, Cube)
     other = 1 - lead
-    crosswise = Cube(cube.data, axes[other], cube.has_nan, cube.weights)
+    crosswise = Cube(cube.data, axes[other], cube.holes, cube.weights)
     labels = read_index(None if request.told.time is False else indexes[other], names[other])
     timings = {
         lead: cube.timing,
         other: find_timing(crosswise, labels, requests[other], names[other]),
     }
     places = tuple(_places(timings[k], indexes[k], names[k]) for k in range(2))
-    return Images(cube.data, cube.weights, axes, places, read.dtype, read.wrap)
+    return Images(cube.data, cube.weights, axes, places, read.dtype, read.wrap, cube.holes.nodata)
 
 
 def read_labelled_images(source: Any, dims: tuple[Any, Any], request: Request) -> Images:
     """A DataArray."""
-    axes = source.get_axis_num(dims)
+    axes, request = source.get_axis_num(dims), with_own_nodata(request, source)
     if source.chunks is not None and any(len(source.chunks[axis]) > 1 for axis in axes):
         source = source.chunk({each: -1 if each in dims else "auto" for each in source.dims})
     weights = request.weights
@@ -212,5 +216,5 @@ def read_labelled_images(source: Any, dims: tuple[Any, Any], request: Request) -
         for array, dim in zip(arrays, dims)
     )
     dtype = np.float32 if source.dtype == np.float32 else np.float64
-    wrap = partial(like_array, source)
-    return Images(arrays[0].data, arrays[0].weights, axes, places, dtype, wrap)
+    wrap = partial(like_array, source, nodata=request.nodata)
+    return Images(arrays[0].data, arrays[0].weights, axes, places, dtype, wrap, request.nodata)

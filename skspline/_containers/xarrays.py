@@ -9,9 +9,10 @@ import pandas as pd
 
 from .._checks import check_choice, refuse_together, to_real
 from .arrays import Request, check_data, find_timing, spread
-from .batches import Cube, Timing
+from .batches import Cube, Holes, Timing
 from .fields import UNTOLD, Labels, Told
 from .indexes import read_index
+from .nodata import FILL_ATTRIBUTES, NoData
 
 _TIME_NAMES = ("time", "date", "t", "year", "valid_time")
 
@@ -68,6 +69,23 @@ def variables(source: Any, dims: Collection[Any], told: Told) -> dict[Any, Any]:
     return {name: found[check_choice(name, "value", found)] for name in value_names(told)}
 
 
+def with_own_nodata(request: Request, source: Any) -> Request:
+    """With the fill values in a DataArray's attributes, unless others were named."""
+    if request.nodata is not None:
+        return request
+    return request._replace(nodata=NoData.of_attributes(source.attrs))
+
+
+def with_named_weights(source: Any, request: Request) -> tuple[Any, Request]:
+    """If `weights` names a variable or a coordinate: the source without it, and its values."""
+    name = request.weights
+    if not isinstance(name, str):
+        return source, request
+    check_choice(name, "weights", list(source.variables if is_dataset(source) else source.coords))
+    others = source if name in source.coords else source.drop_vars(name)
+    return others, request._replace(weights=source[name])
+
+
 def find_dim(source: Any, dim: Any, axis: Any, told: Told = UNTOLD) -> Any:
     """The dimension that was asked for, or the one that is evidently the time."""
     dims = list(source.sizes)
@@ -115,12 +133,12 @@ class LabelledArray(NamedTuple):
             request = request._replace(positions=source[request.positions])
         weights = request.weights
         if is_xarray(weights):
-            weights = _aligned(weights, source)
+            weights = aligned_weights(weights, source)
         if source.chunks is None:
             data = to_real(source.values, request.name)
-            has_nan = check_data(data, request)
+            holes = check_data(data, request)
             weights = None if weights is None else spread(weights, data.shape, axis)
-            cube = Cube(data, axis, has_nan, weights)
+            cube = Cube(data, axis, holes, weights)
             cube.timing = find_timing(cube, labels, request, what)
             return cls(data, weights, axis, cube.timing, cube)
 
@@ -134,7 +152,7 @@ class LabelledArray(NamedTuple):
                 weights = spread(weights, data.shape, axis)
                 weights = array.from_array(_unbroadcast(weights))
             weights = array.broadcast_to(weights, data.shape).rechunk(data.chunks)
-        complete = Cube(np.zeros(data.shape[axis]), 0, has_nan=False)
+        complete = Cube(np.zeros(data.shape[axis]), 0, Holes(has_nan=False))
         return cls(data, weights, axis, find_timing(complete, labels, request, what), None)
 
 
@@ -142,7 +160,7 @@ def _unbroadcast(array: np.ndarray) -> np.ndarray:
     return array[tuple(slice(None) if stride else slice(1) for stride in array.strides)]
 
 
-def _aligned(weights: Any, source: Any) -> Any:
+def aligned_weights(weights: Any, source: Any) -> Any:
     """The weights' data, in the order of the source's labels and dimensions."""
     if is_dataset(weights):
         if source.name not in weights:
@@ -161,8 +179,10 @@ def _aligned(weights: Any, source: Any) -> Any:
     return weights.variable.set_dims(dict(source.sizes)).transpose(*source.dims).data
 
 
-def like_array(source: Any, values: Any) -> Any:
+def like_array(source: Any, values: Any, nodata: NoData | None = None) -> Any:
     """With the source's coordinates, name and attributes, but not the packing of its file."""
     result = source.copy(deep=False, data=values)
     result.encoding = {}
+    if nodata is not None and nodata.values:  # NaN marks what is missing now, and 0 may be a result
+        result.attrs = {k: v for k, v in source.attrs.items() if k not in FILL_ATTRIBUTES}
     return result

@@ -5,6 +5,7 @@ threads, and each takes one plain sweep where the options allow, or else the gen
 """
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, cast
 
@@ -23,6 +24,8 @@ from .._checks import (
 from .._containers.arrays import Request
 from .._containers.batches import Batch, Panel, Timing, list_names
 from .._containers.fields import UNTOLD
+from .._containers.nodata import NoData
+from .._diagnostics.gap_warnings import warn_of_wild_fills, without_fit_warnings
 from .._diagnostics.smoothing_warnings import warn_of_nan
 from .._limits import MAX_DENSE, MAX_ORDER
 from .._solver import dense
@@ -37,6 +40,7 @@ from .._threads import map_in_threads
 from .._typing import Array, Index
 from .._warnings import InputWarning, warn
 from .constrained import check_shape, constrained_trend
+from .gaps import GapRules
 from .hp_recipe import HPRecipe, boost, count_rounds
 from .knots import OnKnots, put_on_knots
 from .options import SmoothingOptions
@@ -66,6 +70,8 @@ class Smoothing(NamedTuple):
     threads: int
     with_cycle: bool  # whether the data less the trend are wanted too
     is_plain: bool  # whether one sweep is all it takes, at a fixed lam and equal steps
+    gaps: GapRules | None  # None if all that is missing is filled
+    reviews_fills: bool  # whether the user gets to see them
 
     @staticmethod
     def of(options: SmoothingOptions, is_hp: bool = False) -> "Smoothing":
@@ -104,7 +110,8 @@ class Smoothing(NamedTuple):
         problems = _Problems(self, batch)
         small = batch.data.size <= _KEPT_FOR_A_SEARCH
         selection = self.selection._replace(with_curve=with_curve)
-        return selection.pool(list(problems) if small else problems)
+        with _warnings_for(batch):
+            return selection.pool(list(problems) if small else problems)
 
     def at(self, lam: float) -> "Smoothing":
         return self._replace(selection=self.selection.at(lam))
@@ -133,7 +140,8 @@ class Smoothing(NamedTuple):
             return batch.names(part, undetermined) if len(undetermined) else []
 
         parts = stored or batch.parts(self._part_size(batch))
-        by_part = map_in_threads(work, parts, self.threads)
+        with _warnings_for(batch):
+            by_part = map_in_threads(work, parts, self.threads)
         undetermined = [name for names in by_part for name in names]
         if undetermined:
             warn_of_nan(f"Series {list_names(undetermined)} stay", self._too_few)
@@ -172,14 +180,22 @@ class Smoothing(NamedTuple):
     def smooth(self, panel: Panel, out: Array, alone: bool) -> Index:
         """Return the series that are left with a NaN; `alone`, that is an error."""
         lam = self.lam_of_one_sweep(panel.timing)
+        complete = panel.weights is None and not panel.has_nan
         if lam is None:
             out[:] = self._fit(panel)
         else:
-            complete = panel.weights is None and not panel.has_nan
             smooth_into(out, panel.values, panel.weights, lam, self.order, complete)
-            if complete and out.shape[1] >= self.order:
+            if complete and out.shape[1] >= self.order and self.gaps is None:
                 return _NO_SERIES
-        return self._mend_undetermined(out, panel, alone)
+        undetermined = self._mend_undetermined(out, panel, alone)
+        if self.gaps is not None:
+            self.gaps.apply(out, panel)
+        if self.reviews_fills and not complete:
+            is_swift = lam is not None and panel.padding is None
+            warn_of_wild_fills(
+                out, panel.values, panel.has_nan, panel.weights, panel.padding, is_swift
+            )
+        return undetermined
 
     def _fit(self, panel: Panel) -> Array:
         placed = self.pose(panel)
@@ -263,13 +279,18 @@ def _check(is_hp: bool, *fields: Any) -> Smoothing:
             refuse_together(option, **{name: used[name] for name in others})
     component = check_choice(options.component, "component", ("trend", "cycle"))
     threads = count_threads(options.n_jobs)
+    gaps = GapRules.check(options.max_gap, options.extrapolate, used["one_sided"])
     request = Request(
         "y",
         options.axis,
         step=options.step,
         by_calendar=is_hp,
         extremes=partial(_extremes, threads),
-        needs_frequency=is_hp and options.lam == "auto" and options.step is None,
+        needs_axis=gaps is not None and gaps.needs_calendar,
+        needs_frequency=is_hp
+        and options.lam == "auto"
+        and options.step is options.smoothness is None,
+        nodata=NoData.check(options.nodata),
         told=UNTOLD if options.told.is_empty else options.told,
     )
     return Smoothing(
@@ -282,7 +303,14 @@ def _check(is_hp: bool, *fields: Any) -> Smoothing:
         threads=threads,
         with_cycle=is_hp or component == "cycle",
         is_plain=order > 0 and not any(used.values()),
+        gaps=gaps,
+        # At order 0 the trend is pulled to zero by design.
+        reviews_fills=order > 0 and component == "trend",
     )
+
+
+def _warnings_for(batch: Batch) -> AbstractContextManager[None]:
+    return without_fit_warnings() if batch.holes.has_unnamed_fill else nullcontext()
 
 
 def _extremes(threads: int, values: np.ndarray) -> tuple[float, float, bool]:

@@ -11,6 +11,7 @@ from .._containers.arrays import Request, check_data, read_bare_series, read_sou
 from .._containers.batches import Cube, Panel, Timing
 from .._containers.frames import like_source
 from .._containers.images import is_pair
+from .._containers.nodata import NoData
 from .._containers.xarrays import (
     LabelledArray,
     find_dim,
@@ -18,6 +19,8 @@ from .._containers.xarrays import (
     is_xarray,
     like_array,
     variables,
+    with_named_weights,
+    with_own_nodata,
 )
 from .._docstrings import shared_text
 from .._solver.sweeps.fast_paths import smooth_short
@@ -26,8 +29,6 @@ from .._warnings import warns_once
 from .batch import Smoothing
 from .images import ImageSmoothing, smooth_images
 from .options import TEXTS, SmoothingOptions
-
-_OF_READING = ("axis", "dim", "step", "id", "time", "value")
 
 
 @public("skspline")
@@ -57,6 +58,9 @@ def whittaker_smooth(
     id: Any = None,
     time: Any = None,
     value: Any = None,
+    max_gap: Any = None,
+    extrapolate: bool | str = True,
+    nodata: Any = None,
 ) -> Any:
     """Smooth one series or many, exactly and in linear time.
 
@@ -71,9 +75,9 @@ def whittaker_smooth(
         masked points are bridged. A DataArray in Dask's chunks stays lazy.
     {lam}
     {order}
-    weights : array-like, optional
+    weights : array-like or str, optional
         Precisions (inverse variances of the noise), of the shape of `y` or one for each time. A
-        weight of 0 leaves a point out. Labels are matched.
+        weight of 0 leaves a point out. Labels are matched. A string names a column or a variable.
     {positions}
     {smoothness}
     {drift}
@@ -102,6 +106,9 @@ def whittaker_smooth(
     {id}
     {time}
     {value}
+    {max_gap}
+    {extrapolate}
+    {nodata}
 
     Returns
     -------
@@ -143,6 +150,9 @@ def whittaker_smooth(
         id=id,
         time=time,
         value=value,
+        max_gap=max_gap,
+        extrapolate=extrapolate,
+        nodata=nodata,
     )
     is_default = type(axis) is str and dim is None  # which spares the smallest calls 2%
     if not is_default and is_pair(axis, dim):
@@ -167,6 +177,11 @@ def hp_filter(
     id: Any = None,
     time: Any = None,
     value: Any = None,
+    max_gap: Any = None,
+    extrapolate: bool | str = True,
+    nodata: Any = None,
+    smoothness: float | None = None,
+    n_jobs: int | None = None,
 ) -> tuple[Any, Any]:
     """Split a series into cycle and trend with the Hodrick-Prescott filter.
 
@@ -184,8 +199,9 @@ def hp_filter(
     {positions}
     {step}
         For rows without times, a frequency such as "MS" gives ``lam="auto"`` its calendar.
-    weights : array-like, optional
-        Precisions (inverse variances of the cycle), of the shape of `y` or one for each time.
+    weights : array-like or str, optional
+        Precisions (inverse variances of the cycle), of the shape of `y` or one for each time. A
+        string names a column or a variable.
     axis : int or "auto", default="auto"
         The axis of time. "auto" filters each column, unless only the columns are dated.
     dim : str, optional
@@ -193,6 +209,14 @@ def hp_filter(
     {id}
     {time}
     {value}
+    {max_gap}
+    {extrapolate}
+    {nodata}
+    smoothness : float, optional
+        In place of `lam`, Guerrero's index ``1 - edf / n``, where edf is the effective number of
+        parameters and n that of observations. It runs from 0 (no smoothing) to ``1 - 2 / n``.
+    n_jobs : int, optional
+        The number of threads over the series; -1 for all cores.
 
     Returns
     -------
@@ -223,6 +247,8 @@ def hp_filter(
     """
     options = SmoothingOptions(
         lam=lam,
+        smoothness=smoothness,
+        n_jobs=n_jobs,
         one_sided=one_sided,
         boost=boost,
         axis=axis,
@@ -231,6 +257,9 @@ def hp_filter(
         id=id,
         time=time,
         value=value,
+        max_gap=max_gap,
+        extrapolate=extrapolate,
+        nodata=nodata,
     )
     if is_pair(axis, dim):
         raise ValueError(
@@ -241,12 +270,10 @@ def hp_filter(
 
 
 def _smooth_two_axes(options: SmoothingOptions, y: Any, positions: Any, weights: Any) -> Any:
-    """An option that images don't take is refused, if it is set."""
-    taken = {name: getattr(options, name) for name in ("lam", "order", "n_jobs", "component")}
-    others = {name: value for name, value in options.changed().items() if name not in _OF_READING}
-    request = Request("y", options.axis, step=options.step, told=options.told)
+    nodata = NoData.check(options.nodata)
+    request = Request("y", options.axis, step=options.step, told=options.told, nodata=nodata)
     request = with_data(request, positions, weights)
-    return smooth_images(ImageSmoothing.check(**others | taken), y, request, options.dim)
+    return smooth_images(ImageSmoothing.check(options), y, request, options.dim)
 
 
 def smooth_container(
@@ -260,8 +287,9 @@ def smooth_container(
         return _smooth_bare_series(smoothing, y, panel)
     if is_xarray(y):
         dim = find_dim(y, dim, request.axis, request.told)
-        smooth = _smooth_dataset if is_dataset(y) else _smooth_labelled
-        return smooth(smoothing, y, request, dim)
+        if is_dataset(y):
+            return _smooth_dataset(smoothing, y, request, dim)
+        return _smooth_labelled(smoothing, *with_named_weights(y, request), dim)
     if dim is not None:
         raise ValueError(f"dim is for xarray's arrays, and y is a {type(y).__name__}. Use axis.")
     source = read_source(y, request)
@@ -287,18 +315,20 @@ def _smooth_bare_series(smoothing: Smoothing, y: Any, panel: Panel) -> list[Any]
 
 def _smooth_dataset(smoothing: Smoothing, y: Any, request: Request, dim: Any) -> list[Any]:
     """Each variable of numbers along `dim` by itself. The others come back as they are."""
+    others, request = with_named_weights(y, request)
     smoothed = {
         name: _smooth_labelled(smoothing, array, request._replace(name=f"y[{name!r}]"), dim)
-        for name, array in variables(y, [dim], request.told).items()
+        for name, array in variables(others, [dim], request.told).items()
     }
     return [y.assign(dict(zip(smoothed, arrays))) for arrays in zip(*smoothed.values())]
 
 
 def _smooth_labelled(smoothing: Smoothing, y: Any, request: Request, dim: Any) -> list[Any]:
-    array = LabelledArray.read(y, dim, request)
+    request = with_own_nodata(request, y)
+    array, nodata = LabelledArray.read(y, dim, request), request.nodata
     dtype = np.float32 if y.dtype == np.float32 else np.float64
     if array.cube is not None:
-        return [like_array(y, each) for each in smoothing.run(array.cube, dtype)]
+        return [like_array(y, each, nodata) for each in smoothing.run(array.cube, dtype)]
 
     if smoothing.pools and array.data.npartitions > 1:
         raise ValueError(
@@ -306,12 +336,21 @@ def _smooth_labelled(smoothing: Smoothing, y: Any, request: Request, dim: Any) -
             "series would take a search over them all. Give lam, perhaps WhittakerSmoother's lam_ "
             "on a sample of the series, or use per_series=True."
         )
-    work = partial(_smooth_chunk, smoothing.on(array.timing), array.axis, array.timing, dtype)
+    if smoothing.gaps is not None:
+        smoothing.gaps.in_steps(array.timing.axis)  # to refuse now what no chunk could measure
+    of_chunk = Request("A chunk of y", extremes=request.extremes, nodata=nodata)
+    smoothing = smoothing.on(array.timing)._replace(request=of_chunk)
+    work = partial(_smooth_chunk, smoothing, array.axis, array.timing, dtype)
     meta = np.empty((0,) * y.ndim, dtype)
     weights = () if array.weights is None else (array.weights,)
     trend = array.data.map_blocks(work, *weights, dtype=dtype, meta=meta)
-    results = [trend] if not smoothing.with_cycle else [trend, array.data - trend]
-    return [like_array(y, each) for each in results]
+    results = [trend]
+    if smoothing.with_cycle:
+        data = array.data
+        if nodata is not None:
+            data = data.map_blocks(nodata.as_nan, dtype=np.float64).astype(dtype)
+        results.append(data - trend)
+    return [like_array(y, each, nodata) for each in results]
 
 
 @warns_once
@@ -326,9 +365,9 @@ def _smooth_chunk(
     data = to_real(chunk, "y")
     if not data.size:
         return np.empty_like(data, dtype)
-    has_nan = check_data(data, Request("A chunk of y", extremes=smoothing.request.extremes))
+    holes = check_data(data, smoothing.request)
     if weights is not None:
         refuse_bad_weights(weights, "A chunk of weights", in_part=True)
-    cube = Cube(data, axis, has_nan, weights, timing)
+    cube = Cube(data, axis, holes, weights, timing)
     cube.is_single = False  # one empty series must not lose the other chunks
     return smoothing._replace(with_cycle=False).run(cube, dtype)[0]

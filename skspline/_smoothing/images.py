@@ -16,7 +16,8 @@ from .._checks import (
 from .._containers.arrays import Request, check_data
 from .._containers.batches import list_names
 from .._containers.images import Images, both, find_dims, read_images, read_labelled_images
-from .._containers.xarrays import is_dataset, is_xarray, variables
+from .._containers.nodata import NoData
+from .._containers.xarrays import is_dataset, is_xarray, variables, with_named_weights
 from .._diagnostics.smoothing_warnings import report_undetermined_images
 from .._limits import MAX_ORDER, check_memory
 from .._solver.two_d.penalty import Penalty, condition
@@ -25,11 +26,14 @@ from .._threads import map_in_threads
 from .._typing import Index
 from .._warnings import warns_once
 from .batch import count_threads
+from .options import SmoothingOptions
 
 _MAX_CELLS = 50_000_000  # of one image, whose copies then take 6 GB
 _MAX_SHORTER_SIDE = 5_000  # its eigenbasis takes cubic time
 _MAX_CONDITION = 1e16  # the eigenbasis loses half of this many digits
 _COPIES = 15  # of an image, that the slowest route may hold
+_TAKEN = ("lam", "order", "n_jobs", "component", "nodata")
+_OF_READING = ("axis", "dim", "step", "id", "time", "value")
 
 
 class ImageSmoothing(NamedTuple):
@@ -41,13 +45,11 @@ class ImageSmoothing(NamedTuple):
     as_cycle: bool
 
     @classmethod
-    def check(
-        cls, lam: Any, order: Any, n_jobs: Any, component: Any, **unsupported: Any
-    ) -> "ImageSmoothing":
-        """`unsupported` are options for series only, which must be left at None or False."""
-        for name, value in unsupported.items():
-            is_set = value is not None and value is not False and value is not np.False_
-            refuse_together("A pair of axes", **{name: is_set})
+    def check(cls, options: SmoothingOptions) -> "ImageSmoothing":
+        """The options that are for series only must be left at their defaults."""
+        for name in options.changed():
+            refuse_together("A pair of axes", **{name: name not in (*_TAKEN, *_OF_READING)})
+        lam, order = options.lam, options.order
         lams = both(lam, "lam")
         if any(isinstance(each, str) for each in lams):
             raise ValueError(
@@ -57,8 +59,8 @@ class ImageSmoothing(NamedTuple):
         return cls(
             lams=tuple(check_number(each, "lam", 0, np.inf) for each in lams),
             orders=tuple(check_integer(d, "order", 0, MAX_ORDER) for d in both(order, "order")),
-            as_cycle=check_choice(component, "component", ("trend", "cycle")) == "cycle",
-            threads=count_threads(n_jobs),
+            as_cycle=check_choice(options.component, "component", ("trend", "cycle")) == "cycle",
+            threads=count_threads(options.n_jobs),
         )
 
 
@@ -69,6 +71,7 @@ class _Plan(NamedTuple):
     places: tuple[Index | None, ...]
     penalty: Penalty
     dtype: type
+    nodata: NoData | None
 
     @classmethod
     def of(cls, images: Images, smoothing: ImageSmoothing) -> "_Plan":
@@ -88,8 +91,14 @@ class _Plan(NamedTuple):
 
         penalty = Penalty((rows, columns), smoothing.orders, smoothing.lams)
         plans = [
-            cls(images.axes, images.places, penalty, images.dtype),
-            cls(images.axes[::-1], images.places[::-1], penalty.transposed(), images.dtype),
+            cls(images.axes, images.places, penalty, images.dtype, images.nodata),
+            cls(
+                images.axes[::-1],
+                images.places[::-1],
+                penalty.transposed(),
+                images.dtype,
+                images.nodata,
+            ),
         ]
         usable = [plan for plan in plans if plan.is_accurate]
         if not usable:
@@ -121,12 +130,13 @@ def smooth_images(smoothing: ImageSmoothing, y: Any, request: Request, dim: Any)
             raise ValueError(f"dim is for xarray's arrays, and y is a {kind}. Use axis.")
         return _smooth_read(smoothing, read_images(y, request))
     dims = find_dims(y, dim, request.axis)
+    others, request = with_named_weights(y, request)
     if not is_dataset(y):
         return _smooth_read(smoothing, read_labelled_images(y, dims, request))
     # Variables that lack one of the dimensions come back as they are.
     read = {
         name: read_labelled_images(array, dims, request._replace(name=f"y[{name!r}]"))
-        for name, array in variables(y, dims, request.told).items()
+        for name, array in variables(others, dims, request.told).items()
     }
     return y.assign({name: _smooth_read(smoothing, images) for name, images in read.items()})
 
@@ -148,7 +158,7 @@ def _smooth_chunk(
     data = to_real(chunk, "y")
     if not data.size:
         return np.empty(data.shape, plan.dtype)
-    check_data(data, Request("A chunk of y"))
+    check_data(data, Request("A chunk of y", nodata=plan.nodata))
     if weights is not None:
         refuse_bad_weights(weights, "A chunk of weights", in_part=True)
     return _smooth_stack(smoothing, plan, data, weights, in_part=True)
@@ -176,8 +186,9 @@ def _smooth_stack(
     def smooth(key: tuple[int, ...]) -> tuple[np.ndarray, bool]:
         """The component that is wanted, and whether any of the surface is undetermined."""
         own = None if weights is None else on_grid(weights[key], 0.0)
+        image = stack[key] if plan.nodata is None else plan.nodata.as_nan(stack[key])
         try:
-            surface = smoother.smooth(on_grid(stack[key], np.nan), own)
+            surface = smoother.smooth(on_grid(image, np.nan), own)
         except NotConverged:
             raise ValueError(
                 f"The smooth of {f'image {key}' if key else 'y'} did not converge: lam and the "
@@ -187,7 +198,7 @@ def _smooth_stack(
         surface = surface if cells is None else surface[cells]
         has_nan = bool(np.isnan(surface).any())
         if smoothing.as_cycle:
-            np.subtract(stack[key], surface, out=surface)
+            np.subtract(image, surface, out=surface)
         return surface, has_nan
 
     keys = list(np.ndindex(stack.shape[:-2]))

@@ -8,6 +8,8 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._containers.fields import Told
 
 
@@ -34,6 +36,9 @@ class SmoothingOptions(NamedTuple):
     id: Any = None
     time: Any = None
     value: Any = None
+    max_gap: Any = None
+    extrapolate: Any = True
+    nodata: Any = None
 
     @property
     def told(self) -> Told:
@@ -47,7 +52,11 @@ class SmoothingOptions(NamedTuple):
     def changed(self) -> dict[str, Any]:
         """Those that are not left at their defaults."""
         triples = zip(self._fields, self, _DEFAULTS)
-        return {name: value for name, value, default in triples if value is not default}
+        return {name: value for name, value, default in triples if not _is_same(value, default)}
+
+
+def _is_same(value: Any, default: Any) -> bool:
+    return (bool(value) if isinstance(value, np.bool_) else value) is default
 
 
 _DEFAULTS = SmoothingOptions()
@@ -99,6 +108,15 @@ _PARAMETERS = """
     value : str or list of str, optional
         The columns, or a Dataset's variables, to smooth. By default all those of numbers that are
         neither ids nor times.
+    max_gap : float, str, Timedelta or offset, optional
+        The longest hole to fill, in missing steps or as a duration such as "30D". Longer ones stay
+        NaN; the fit is the same. With `one_sided`, the first `max_gap` of any hole is filled.
+    extrapolate : bool or "flat", default=True
+        Before a series' first observation and after its last, continue the trend, leave NaN
+        (False), or hold its first and last value ("flat").
+    nodata : float, list of float or False, optional
+        Fill values that mean missing, such as -9999. By default those in a DataArray's
+        ``_FillValue``, ``missing_value`` or ``nodata`` attribute. False says that there are none.
 """
 _ENTRY = re.compile(r"\n    (\w+) : .*(\n        .*)+")
 

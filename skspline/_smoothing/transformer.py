@@ -1,6 +1,6 @@
 """The smoother as a scikit-learn transformer."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -14,10 +14,11 @@ from .._containers.batches import Cube
 from .._containers.fields import Told
 from .._containers.frames import check_features, check_table, column_names
 from .._containers.regressor_input import from_xarray
+from .._containers.xarrays import aligned_weights, find_dim, is_dataset, is_xarray, with_own_nodata
 from .._docstrings import shared_text
 from .._stored.state import Stored, public
 from .._time.axis import TimeAxis
-from .._warnings import warns_once
+from .._warnings import InputWarning, warn, warns_once
 from .batch import Smoothing
 from .options import TEXTS, SmoothingOptions
 from .selection import criterion_curve
@@ -60,6 +61,17 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
     {id}
     {time}
     {value}
+    weights : array-like or str, optional
+        Precisions: one for each time along `axis`, or the name of a column of X, which is then left
+        out of the result. Both hold for every X, also in a Pipeline. Weights that belong to one X
+        go to the methods instead.
+    noise_cov : array-like of shape (n, n), optional
+        A known covariance of the noise, in place of `weights`. Its cost grows as ``n**3``.
+    dim : str, optional
+        For a DataArray, the dimension of time, in place of `axis`.
+    {max_gap}
+    {extrapolate}
+    {nodata}
 
     Attributes
     ----------
@@ -119,6 +131,12 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
         id: Any = None,
         time: Any = None,
         value: Any = None,
+        weights: Any = None,
+        noise_cov: Any = None,
+        dim: Hashable | None = None,
+        max_gap: Any = None,
+        extrapolate: bool | str = True,
+        nodata: Any = None,
     ) -> None:
         self.lam = lam
         self.order = order
@@ -138,15 +156,32 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
         self.id = id
         self.time = time
         self.value = value
+        self.weights = weights
+        self.noise_cov = noise_cov
+        self.dim = dim
+        self.max_gap = max_gap
+        self.extrapolate = extrapolate
+        self.nodata = nodata
 
     def _from_state(self, state: dict[str, Any]) -> None:
         super()._from_state(vars(WhittakerSmoother()) | state)  # old pickles lack the later options
 
-    def _read(self, X: Any, reset: bool) -> tuple[Smoothing, Source]:
+    def _read(self, X: Any, weights: Any, reset: bool) -> tuple[Smoothing, Source]:
         smoothing = Smoothing.of(SmoothingOptions.of(vars(self)))
+        weights = self.weights if weights is None else weights
+        request = with_data(smoothing.request, self.positions, weights)
+        request = request._replace(name="X", needs_axis=True)
+        if is_xarray(X) and not is_dataset(X):
+            request = with_own_nodata(request, X)
+            if is_xarray(weights):
+                request = request._replace(weights=aligned_weights(weights, X).reshape(len(X), -1))
+            if self.dim is not None:
+                dim = find_dim(X, self.dim, self.axis)
+                request = request._replace(axis=X.get_axis_num(dim))
+        elif self.dim is not None:
+            raise ValueError(f"dim is for a DataArray, and X is a {type(X).__name__}. Use axis.")
         table = check_table(from_xarray(X))
         check_features(self, table, reset)
-        request = with_data(smoothing.request, self.positions)._replace(name="X", needs_axis=True)
         if not reset:
             told = self._told_by_fit(request.told, column_names(table))
             request = request._replace(axis=self.axis_, kept=self._time_axis, told=told)
@@ -160,7 +195,7 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
         return Told(told.id, time, [name for name in names if name not in self._left_out])
 
     @warns_once
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, weights: Any = None) -> Self:
         """Choose one penalty, `lam_`, for all the series in X.
 
         Parameters
@@ -169,6 +204,8 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
             The series, along `axis`. NaN means missing.
         y : None
             Ignored.
+        weights : array-like or str, optional
+            For this X, in place of the estimator's `weights`.
 
         Returns
         -------
@@ -176,9 +213,10 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
             The fitted estimator.
         """
         self.__dict__.pop("lam_", None)
-        smoothing, source = self._read(X, reset=True)
+        smoothing, source = self._read(X, weights, reset=True)
         choice = smoothing.choose(source.batch, with_curve=True)
         self.axis_ = source.axis
+        self._had_own_weights = weights is not None and self.weights is None
         self._left_out = source.left_out
         keys = source.keys and not source.axis and source.keys.columns_of_keys()
         self._time_columns = keys[1] if keys else None
@@ -192,13 +230,15 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
         return self
 
     @warns_once
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: Any, weights: Any = None) -> np.ndarray:
         """Smooth the series in X, at the fitted penalty unless `per_series` is set.
 
         Parameters
         ----------
         X : array-like, DataFrame or DataArray of shape (n_rows, n_columns)
             The series, along `axis_`, with the columns that were fitted. NaN is bridged.
+        weights : array-like or str, optional
+            For this X, in place of the estimator's `weights`.
 
         Returns
         -------
@@ -207,13 +247,19 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
             or ids are left out. `set_output` can make it a frame.
         """
         check_is_fitted(self)
-        smoothing, source = self._read(X, reset=False)
+        if weights is None and getattr(self, "_had_own_weights", False):
+            warn(
+                InputWarning,
+                "fit was given weights and transform was not, so X was smoothed with weights of 1. "
+                "Pass weights here too, or give the estimator weights that hold for every X.",
+            )
+        smoothing, source = self._read(X, weights, reset=False)
         if not self.per_series:
             smoothing = smoothing.at(self.lam_)
         return source.to_array(smoothing.run(source.batch, source.dtype)[-1])
 
     @warns_once
-    def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
+    def fit_transform(self, X: Any, y: Any = None, weights: Any = None) -> np.ndarray:
         """Choose the penalty for the series in X, and smooth them.
 
         Parameters
@@ -222,6 +268,8 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
             The series, along `axis`. NaN means missing.
         y : None
             Ignored.
+        weights : array-like or str, optional
+            For this X, in place of the estimator's `weights`.
 
         Returns
         -------
@@ -229,7 +277,7 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
             The smooth, or with ``component="cycle"`` X less it, in the unit of X. Columns of dates
             or ids are left out. `set_output` can make it a frame.
         """
-        return self.fit(X).transform(X)
+        return self.fit(X, weights=weights).transform(X, weights=weights)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns that `transform` gives.
