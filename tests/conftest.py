@@ -29,6 +29,13 @@ def pytest_addoption(parser):
         action="store_true",
         help="fail the tests that would be skipped for a missing package",
     )
+    parser.addoption("--slow", action="store_true", help="run the tests that are marked slow too")
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if item.get_closest_marker("slow") and not config.getoption("slow"):
+            item.add_marker(pytest.mark.skip(reason="slow: pass --slow"))
 
 
 @pytest.hookimpl(optionalhook=True)

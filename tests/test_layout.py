@@ -3,6 +3,7 @@
 import ast
 import sys
 from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -37,6 +38,7 @@ SOLVER_LAYERS = [
 ]
 
 
+@cache
 def tree(path):
     return ast.parse(path.read_text("utf-8"))
 

@@ -32,6 +32,7 @@ def test_close_to_the_market_and_to_the_fed(data, treasuries, curve):
 
 
 @pytest.mark.parametrize("name", paper_models())
+@pytest.mark.slow
 def test_every_us_day(treasuries, name):
     history = fit_curves(paper_models()[name], treasuries, treasuries["price"])
     assert len(history) == 562 and not history.failures and not history.warnings

@@ -46,6 +46,7 @@ def as_forecaster(kind):
 
 
 @pytest.mark.parametrize("kind", [ours.AutoSplineForecaster, *FORECASTERS, *TRANSFORMERS])
+@pytest.mark.slow
 def test_sktimes_checks(kind):
     results = check_estimator(
         kind, raise_exceptions=False, verbose=False, tests_to_exclude="test_predict_proba"

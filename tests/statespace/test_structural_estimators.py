@@ -25,6 +25,7 @@ def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
 
+@pytest.mark.slow
 def test_sktimes_checks():
     """test_sktime.py has the one that needs skpro."""
     results = check_estimator(

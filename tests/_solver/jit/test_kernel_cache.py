@@ -15,6 +15,8 @@ import skspline
 from skspline._solver.jit import ordinary
 from skspline._solver.jit.compilation import COMPILER
 
+pytestmark = pytest.mark.slow  # each test compiles afresh
+
 # The cheapest kernel there can be, with a step inlined from another folder of the solver.
 STEP = """
 from ..jit.compilation import step
