@@ -141,7 +141,8 @@ def check_data(data: np.ndarray, request: Request) -> Holes:
         found = nodata.extremes(data)
     else:
         nodata = None
-    has_nan = check_values(data, request.name, fitted=True, extremes=lambda _: found)
+    check_values(data, request.name, fitted=True, extremes=lambda _: found)
+    has_nan = found[2]
     may_ask = request.nodata is None or bool(request.nodata.values)
     if may_ask and may_be_fill(*found[:2]):
         return Holes(has_nan, nodata, warn_of_fills(data, *found[:2], request.nodata, request.name))

@@ -43,9 +43,10 @@ def filled(fill, dtype, shape=(4, 5, 60), low=10, high=90):
 def test_a_named_fill_is_nan(stored, dtype, named):
     y, with_nan = filled(stored, dtype)
     before = y.copy()
-    for options in ({"lam": 30.0}, {"lam": 30.0, "component": "cycle", "max_gap": 1}):
+    for options in ({"lam": 30.0}, {"lam": 9.0, "component": "cycle"}, {"lam": 9.0, "max_gap": 0}):
         result = whittaker_smooth(y, axis=2, nodata=named, **options)
         assert result.dtype == with_nan.dtype
+        assert_allclose(whittaker_smooth(y[0, 0], nodata=named, **options), result[0, 0], atol=1e-4)
         assert_allclose(result, whittaker_smooth(with_nan, axis=2, **options), atol=1e-4)
     assert_allclose(whittaker_smooth(y[0, 0], nodata=named), whittaker_smooth(with_nan[0, 0]))
     assert_allclose(
