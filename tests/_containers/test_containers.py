@@ -188,7 +188,7 @@ def test_a_long_panel_pools_lam_as_a_wide_one_does(rng):
     wide = pd.DataFrame({name: wavy(rng, 40) for name in "abc"}, MONTHS)
     wide.iloc[:25, 1] = np.nan
     panel = wide.unstack().dropna()
-    expected = whittaker_smooth(wide, axis=0).unstack()[panel.index]
+    expected = whittaker_smooth(wide, axis=0, extrapolate=False).unstack()[panel.index]
     assert_series_equal(whittaker_smooth(panel), expected, atol=1e-7)
     assert_allclose(WhittakerSmoother().fit_transform(panel)[:, 0], expected, atol=1e-7)
 
