@@ -7,18 +7,24 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
-from .._checks import check_choice, refuse_together
+from .._checks import check_choice, check_flag, refuse_together, to_real
+from .._containers.arrays import Request, check_data
 from .._containers.indexes import warn_if_row_labels
+from .._containers.nodata import NoData
 from .._docstrings import shared_text
+from .._smoothing.at_steps import smooth_at
 from .._smoothing.hp_recipe import HPRecipe, count_rounds
+from .._smoothing.options import SmoothingOptions
 from .._solver.criteria.table import choose
-from .._solver.fitting.posterior import Mixture
+from .._solver.fitting.fixed_effects import Query
+from .._solver.fitting.posterior import Mixture, Moments, Spread
 from .._solver.priors.interpolation import with_straight_ends
 from .._stored.state import public
 from .._time.axis import TimeAxis
 from .._typing import Array
 from .base import TrendRegressor, fitted_trend_of
 from .docstring_entries import CLASS_ENTRIES
+from .fitted_trend import FittedTrend
 from .models import (
     BOUNDARIES,
     HPModel,
@@ -64,6 +70,11 @@ class HPSplineTrend(TrendRegressor):
     noise_ar : int or "auto", default=0
         The order of an autoregressive cycle for bands and forecasts to allow for; "auto" picks up
         to 4 by AIC. The trend stays the same. It needs times on a regular grid.
+    one_sided : bool, default=False
+        Give the real-time trend, from the data up to each time. Before the last observation it has
+        no derivatives or standard errors. Not with `boost`, `boundary` or covariates.
+    nodata : float, list of float or False, optional
+        Fill values in y that mean missing, such as -9999. False says that there are none.
 
     Attributes
     ----------
@@ -129,6 +140,8 @@ class HPSplineTrend(TrendRegressor):
         time_column: int | str = "auto",
         step: Any = None,
         noise_ar: int | str = 0,
+        one_sided: bool = False,
+        nodata: Any = None,
     ) -> None:
         self.lam = lam
         self.smoothness = smoothness
@@ -137,6 +150,38 @@ class HPSplineTrend(TrendRegressor):
         self.time_column = time_column
         self.step = step
         self.noise_ar = noise_ar
+        self.one_sided = one_sided
+        self.nodata = nodata
+
+    def _from_state(self, state: dict[str, Any]) -> None:
+        super()._from_state({"one_sided": False, "nodata": None} | state)  # as in older pickles
+        if self.__dict__.pop("_is_one_sided", False):
+            self._trend = _OneSidedTrend.like(self._trend)
+
+    def _to_state(self) -> dict[str, Any]:
+        is_one_sided = isinstance(vars(self).get("_trend"), _OneSidedTrend)
+        return super()._to_state() | ({"_is_one_sided": True} if is_one_sided else {})
+
+    def _without_fills(self, y: Any) -> Any:
+        if y is None or not (data := to_real(y, "y")).ndim:
+            return y
+        nodata = check_data(data, Request("y", nodata=NoData.check(self.nodata))).nodata
+        return data if nodata is None else nodata.as_nan(data)
+
+    def _check_target(self, y: Any, sample_weight: Any, n_rows: int) -> tuple[Array, Array | None]:
+        return super()._check_target(self._without_fills(y), sample_weight, n_rows)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        return super().score(X, self._without_fills(y), sample_weight)
+
+    score.__doc__ = TrendRegressor.score.__doc__
+
+    def _fit_trend(self, rows: Observations, axis: TimeAxis) -> FittedTrend:
+        if not check_flag(self.one_sided, "one_sided"):
+            return super()._fit_trend(rows, axis)
+        others = {"boost": self.boost != 1, "boundary": self.boundary != "natural"}
+        refuse_together("one_sided", covariates=len(rows.covariates), **others)  # each looks ahead
+        return _OneSidedTrend.like(super()._fit_trend(rows, axis))
 
     def _review_time(self, X: Any, axis: TimeAxis) -> None:
         is_by_index = self._is_own_series or self._time_position is None
@@ -174,6 +219,8 @@ class HPSplineTrend(TrendRegressor):
     def spline_(self) -> BSpline:
         """The trend as a SciPy spline: in the unit of numeric times, or of `to_steps` for dates."""
         trend = fitted_trend_of(self)
+        if isinstance(trend, _OneSidedTrend):
+            raise AttributeError("A one-sided trend jumps at each observation, so it is no spline.")
         spline = with_straight_ends(trend.spline)
         if trend.axis.kind != "numbers":
             return spline
@@ -183,6 +230,30 @@ class HPSplineTrend(TrendRegressor):
     def cycle_(self) -> Array:
         """The data less the trend and the covariates' effect, at the rows that were fitted."""
         return self.residuals_
+
+
+class _OneSidedTrend(FittedTrend):
+    """From the last observation on, it is the two-sided trend."""
+
+    @classmethod
+    def like(cls, trend: FittedTrend) -> "_OneSidedTrend":
+        return cls(trend.axis, trend.batches, trend.parameters)
+
+    def moments(self, query: Query, spread: Spread = None) -> Moments:
+        is_past = query.times < self.last_observed
+        if not is_past.any():
+            return super().moments(query, spread)
+        if spread is not None or query.derivative:
+            raise ValueError(
+                "With one_sided=True, the trend has derivatives and standard errors only from the "
+                "last observation on. For those of an earlier time, fit the data up to it."
+            )
+        options = SmoothingOptions(lam=float(self.parameters.parts[0].lams[0]), one_sided=True)
+        rows, mean = self.rows.take(self.seen), super().moments(query).mean
+        mean[is_past] = smooth_at(
+            options, self.axis.gridded, rows.steps, rows.y, rows.weights, query.times[is_past]
+        )
+        return Moments(mean, None)
 
 
 def _settle(model: WhittakerModel, data: Observations, lam: float | None) -> Parameters:

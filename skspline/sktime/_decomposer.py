@@ -1,14 +1,20 @@
 """What the sktime transformers share: taking a trend out of a series, and putting it back."""
 
+from contextlib import nullcontext
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sktime.transformations.base import BaseTransformer
 
-from .._checks import check_choice, check_flag, to_float
+from .._checks import check_choice, check_flag, refuse_bad_weights, to_float
+from .._containers.arrays import Request, check_data
+from .._containers.batches import Panel, Timing
 from .._containers.fields import Told
 from .._containers.indexes import counts_from_zero
+from .._containers.nodata import NoData
+from .._diagnostics.gap_warnings import warn_of_wild_fills, without_fit_warnings
+from .._smoothing.gaps import GapRules
 from .._time.axis import TimeAxis
 from .._time.parsing.times import read_times
 from .._typing import Array
@@ -30,9 +36,19 @@ class _Decomposer(StoredInSktime, BaseTransformer):
     id: Any
     time: Any
     value: Any
+    weights: Any
+    max_gap: Any
+    extrapolate: bool | str
+    nodata: Any
+    _weights: History | None = None  # at the times of `_history`
     _axis: TimeAxis
     _layout: TableLayout
-    _stored_parts = {"_history": History, "_axis": TimeAxis, "_layout": TableLayout}
+    _stored_parts = {
+        "_history": History,
+        "_weights": History,
+        "_axis": TimeAxis,
+        "_layout": TableLayout,
+    }
     _tags = {
         "authors": "skspline developers",
         "maintainers": "skspline developers",
@@ -50,7 +66,7 @@ class _Decomposer(StoredInSktime, BaseTransformer):
     def _detrends(self) -> bool:
         return self.component == "cycle" and not self.one_sided
 
-    def _choose(self, series: pd.Series) -> None:
+    def _choose(self, series: pd.Series, weights: Array | None) -> None:
         """Set `lam_`."""
         raise NotImplementedError
 
@@ -92,12 +108,15 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         """
         if isinstance(X, Member):
             self._is_vectorized, self._is_fitted = False, True
-            return self._fit(X.series)
+            return self._fit(X.series, column=X.weights)
         told = Told(self.id, self.time, self.value)
-        if told.is_empty:
+        column = self.weights if isinstance(self.weights, str) else None
+        if told.is_empty and column is None:
             return super().fit(X, y)
+        if column is None and self.weights is not None:
+            raise TypeError("With id, time or value, weights must be the name of a column.")
         self.reset()
-        self._layout = TableLayout.of(X, told)
+        self._layout = TableLayout.of(X, told, column)
         self._keep({each[:2]: self._fitted_to(each) for each in self._layout.members(X)})
         self._is_fitted = True
         return self
@@ -122,7 +141,7 @@ class _Decomposer(StoredInSktime, BaseTransformer):
             The component, in the container and unit of X.
         """
         if isinstance(X, Member):
-            return self._transform(X.series)
+            return self._transform(X.series, column=X.weights)
         if "_layout" in vars(self):
             return self._map_table(X, is_inverse=False)
         return BaseTransformer.transform(self._for(self._members(X)), X, y)
@@ -168,7 +187,7 @@ class _Decomposer(StoredInSktime, BaseTransformer):
             The updated transformer.
         """
         if isinstance(X, Member):
-            return self._update(X.series)
+            return self._update(X.series, column=X.weights)
         if "_layout" in vars(self):
             return self._update_table(X) if update_params or self.one_sided else self
         members = self._members(X)
@@ -215,8 +234,14 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         other = self.clone()
         if "transformers_" in vars(self):
             return other.fit(series)
-        series = _floats(series)
-        vars(other).update(vars(self), _history=History.of(series), _axis=self._axis_for(series))
+        series = self._read(series)[0]
+        weights = self._weights_of(series)
+        vars(other).update(
+            vars(self),
+            _history=History.of(series),
+            _weights=None if weights is None else History.of(pd.Series(weights, series.index)),
+            _axis=self._axis_for(series, weights),
+        )
         return other
 
     # A told table. Each Member goes past sktime's checks, which refuse fractions as times.
@@ -273,31 +298,104 @@ class _Decomposer(StoredInSktime, BaseTransformer):
 
     # One series.
 
-    def _fit(self, X: pd.Series, y: Any = None) -> Self:
+    def _read(self, X: pd.Series) -> tuple[pd.Series, bool]:
+        """A copy in float64 with NaN for `nodata`, and whether it has a fill that is not named."""
+        data = X.to_numpy() if X.dtype == np.float32 else to_float(X, "X")
+        holes = check_data(data, Request("X", nodata=NoData.check(self.nodata)))
+        values = data.astype(float) if holes.nodata is None else holes.nodata.as_nan(data)
+        return pd.Series(values, X.index, name=X.name, copy=False), holes.has_unnamed_fill
+
+    def _weights_of(self, X: pd.Series, column: Array | None = None) -> Array | None:
+        """Those of X's rows: from a table's `column`, or else by their times."""
+        given = self.weights
+        if given is None:
+            return None
+        if isinstance(given, str):
+            if column is None:
+                raise ValueError(f"X lacks the column {given!r} of the weights.")
+            given = pd.Series(column, X.index)
+        elif not isinstance(given, pd.Series) and self._weights is not None:
+            given = self._weights.whole()
+        elif not isinstance(given, pd.Series):
+            if (array := to_float(given, "weights")).shape != X.shape:
+                raise ValueError(f"weights has shape {array.shape}, but X has {len(X)} times.")
+            given = pd.Series(array, X.index)
+        if not given.index.equals(X.index):
+            if given.index.nlevels > 1 or not given.index.is_unique:
+                raise ValueError(
+                    "weights must have one value for each time. For those of a panel, give X a "
+                    "column of weights, and name it."
+                )
+            if len(lacking := X.dropna().index.difference(given.index)):
+                raise ValueError(
+                    f"weights has no value for the time {lacking[0]}. Give a Series that covers "
+                    "all the times to come, or the name of a column."
+                )
+            given = given.reindex(X.index, fill_value=0)
+        weights = to_float(given, "weights").copy()
+        refuse_bad_weights(weights, "weights", in_part=True)
+        return weights
+
+    def _gap_rules(self) -> GapRules | None:
+        return GapRules.check(self.max_gap, self.extrapolate, self.one_sided)
+
+    def _fit(self, X: pd.Series, y: Any = None, column: Array | None = None) -> Self:
         check_choice(self.component, "component", ("trend", "cycle"))
         check_flag(self.one_sided, "one_sided")
-        self._choose(X)
-        X = _floats(X)
-        self._axis = _find_axis(X, self.step)
+        rules = self._gap_rules()
+        X, has_unnamed_fill = self._read(X)
+        weights = self._weights_of(X, column)
+        with without_fit_warnings() if has_unnamed_fill else nullcontext():
+            self._choose(X, weights)
+        self._axis = _find_axis(X, self.step, weights)
+        if rules is not None:
+            rules.in_steps(self._axis)  # refuses a duration that these times can't measure
         self._history = History.of(X)
+        if weights is not None:
+            self._weights = History.of(pd.Series(weights, X.index))
         return self
 
-    def _update(self, X: pd.Series, y: Any = None) -> Self:
-        self._history = self._history.extended(_floats(X))
+    def _update(self, X: pd.Series, y: Any = None, column: Array | None = None) -> Self:
+        X = self._read(X)[0]
+        if self._weights is not None:
+            weights = pd.Series(self._weights_of(X, column), X.index)
+            self._weights = self._weights.extended(weights.where(X.notna().to_numpy()))
+        self._history = self._history.extended(X)
         return self
 
-    def _transform(self, X: pd.Series, y: Any = None) -> pd.Series:
-        X = _floats(X)
+    def _transform(self, X: pd.Series, y: Any = None, column: Array | None = None) -> pd.Series:
+        X = self._read(X)[0]
         if self._is_other_data(X):
-            series = Stepped.of(X, self._axis_for(X))
-            steps = series.steps
+            weights = self._weights_of(X, column)
+            series = rows = Stepped.of(X, self._axis_for(X, weights), weights)
         elif self._detrends():
             series, steps = self._history_and_steps(X.index)
+            left_out = series.steps[~series.seen & ~np.isnan(series.values)]  # by a weight of 0
+            rows = Stepped(
+                self._axis, steps, X.to_numpy(), np.where(np.isin(steps, left_out), 0.0, 1.0)
+            )
         else:
             history, steps = self._history_and_steps(X.index, are_observed=True)
-            series = Stepped(self._axis, steps, X.to_numpy()).after(history)
-        trend = self._trend(series, steps)
+            rows = Stepped(self._axis, steps, X.to_numpy(), self._weights_of(X, column))
+            series = rows.after(history)
+        trend = self._trend_of_rows(series, rows)
         return X - trend if self.component == "cycle" else pd.Series(trend, X.index, name=X.name)
+
+    def _trend_of_rows(self, series: Stepped, rows: Stepped) -> Array:
+        """With `max_gap` and `extrapolate` applied where neither has an observation."""
+        rules, seen = self._gap_rules(), rows.seen
+        if seen.all() or rules is None and self.component == "cycle":
+            return self._trend(series, rows.steps)
+        known = series.observed()
+        steps = np.concatenate([rows.steps, known.steps])
+        values = np.concatenate([np.where(seen, rows.values, np.nan), known.values])[None]
+        trend = self._trend(series, steps)[None]
+        if rules is not None:
+            rules.apply(trend, Panel(values, True, None, Timing(series.axis, steps)))
+        if self.component == "trend" and vars(self).get("order") != 0:
+            order = np.argsort(steps, kind="stable")
+            warn_of_wild_fills(trend[:, order], values[:, order], True, None, None, False)
+        return trend[0, : len(seen)]
 
     def _inverse_transform(self, X: pd.Series, y: Any = None) -> pd.Series:
         if counts_from_zero(X.index) and self._is_dated():
@@ -313,7 +411,8 @@ class _Decomposer(StoredInSktime, BaseTransformer):
     ) -> tuple[Stepped, Array]:
         """A time that the history has keeps the step that it has there."""
         series = self._history.whole()
-        history = Stepped.of(series, self._axis)
+        weights = None if self._weights is None else np.nan_to_num(self._weights.whole().to_numpy())
+        history = Stepped.of(series, self._axis, weights)
         measure = self._axis.steps_of_rows if are_observed else self._axis.to_steps
         steps = measure(index, "X's index")
         if self._axis.slack and series.index.is_unique:
@@ -332,11 +431,11 @@ class _Decomposer(StoredInSktime, BaseTransformer):
             return self._axis.takes_numbers
         return self._axis.measures(read_times(index, "X's index"))
 
-    def _axis_for(self, series: pd.Series) -> TimeAxis:
+    def _axis_for(self, series: pd.Series, weights: Array | None) -> TimeAxis:
         """For other data: the fitted one, unless they have no times or another kind."""
         if counts_from_zero(series.index) and not counts_from_zero(self._history.first.index):
-            return _find_axis(series, None)
-        return self._axis if self._measures(series.index) else _find_axis(series, None)
+            return _find_axis(series, None, weights)
+        return self._axis if self._measures(series.index) else _find_axis(series, None, weights)
 
     def _is_other_data(self, X: pd.Series) -> bool:
         """Whether the history says nothing about X. Without labels, only the values can tell."""
@@ -350,9 +449,6 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         return not len(same) or bool(same.mean() < _LEAST_UNREVISED)
 
 
-def _floats(series: pd.Series) -> pd.Series:
-    return pd.Series(to_float(series, "X"), series.index, name=series.name, copy=True)
-
-
-def _find_axis(series: pd.Series, step: Any) -> TimeAxis:
-    return TimeAxis.fit(series.index, "X's index", step, series.notna().to_numpy())[0]
+def _find_axis(series: pd.Series, step: Any, weights: Array | None = None) -> TimeAxis:
+    seen = series.notna().to_numpy() & (True if weights is None else weights > 0)
+    return TimeAxis.fit(series.index, "X's index", step, seen)[0]

@@ -9,13 +9,10 @@ import numpy as np
 import pandas as pd
 from sktime.datatypes import check_is_scitype, convert_to
 
-from .._containers.arrays import Request
 from .._containers.indexes import counts_from_zero
-from .._smoothing.batch import Smoothing
-from .._smoothing.functions import smooth_container
+from .._smoothing.at_steps import smooth_at
 from .._smoothing.options import SmoothingOptions
 from .._time.axis import TimeAxis
-from .._time.parsing.times import Reading
 from .._typing import Array, Mask
 
 _FRAMES = {"Series": "pd.DataFrame", "Panel": "pd-multiindex", "Hierarchical": "pd_multiindex_hier"}
@@ -85,16 +82,23 @@ class Stepped(NamedTuple):
     axis: TimeAxis
     steps: Array
     values: Array
+    weights: Array | None = None
 
     @classmethod
-    def of(cls, series: pd.Series, axis: TimeAxis) -> "Stepped":
-        return cls(axis, axis.steps_of_rows(series.index, "X's index"), series.to_numpy())
+    def of(cls, series: pd.Series, axis: TimeAxis, weights: Array | None = None) -> "Stepped":
+        return cls(axis, axis.steps_of_rows(series.index, "X's index"), series.to_numpy(), weights)
 
     def take(self, rows: Mask) -> "Stepped":
-        return Stepped(self.axis, self.steps[rows], self.values[rows])
+        weights = None if self.weights is None else self.weights[rows]
+        return Stepped(self.axis, self.steps[rows], self.values[rows], weights)
+
+    @property
+    def seen(self) -> Mask:
+        present = ~np.isnan(self.values)
+        return present if self.weights is None else present & (self.weights > 0)
 
     def observed(self) -> "Stepped":
-        return self.take(~np.isnan(self.values))
+        return self.take(self.seen)
 
     def at(self, steps: Array) -> Array:
         """NaN at a step that it lacks."""
@@ -112,19 +116,16 @@ class Stepped(NamedTuple):
         kept = self.take(~np.isin(self.steps, other.steps))
         steps = np.concatenate([kept.steps, other.steps])
         order = np.argsort(steps, kind="stable")
-        return Stepped(self.axis, steps[order], np.concatenate([kept.values, other.values])[order])
+        values, weights = np.concatenate([kept.values, other.values]), None
+        if kept.weights is not None and other.weights is not None:
+            weights = np.concatenate([kept.weights, other.weights])[order]
+        return Stepped(self.axis, steps[order], values[order], weights)
 
     def after(self, history: "Stepped") -> "Stepped":
         """With the history before it and, unless they disagree at some time, the rest of it too."""
         if history.agreement(self).all():
-            return history.joined(self.observed())
+            return history.joined(self.take(~np.isnan(self.values)))
         return history.take(history.steps < self.steps[0]).joined(self)
 
     def smooth(self, options: SmoothingOptions, at: Array) -> Array:
-        """The steps that it lacks go in as missing values, which change nothing at the others."""
-        lacking = np.setdiff1d(at, self.steps)
-        padded = self.joined(Stepped(self.axis, lacking, np.full(len(lacking), np.nan)))
-        in_steps = TimeAxis("numbers", gridded=self.axis.gridded)
-        request = Request("X", positions=Reading(padded.steps), kept=in_steps)
-        (trend,) = smooth_container(Smoothing.of(options)._replace(request=request), padded.values)
-        return padded._replace(values=trend).at(at)
+        return smooth_at(options, self.axis.gridded, self.steps, self.values, self.weights, at)

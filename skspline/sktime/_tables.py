@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import to_float
+from .._containers.arrays import without_weights
 from .._containers.fields import Field, Table, Told, group_codes
 from .._containers.frames import as_pandas, like_source
 from .._containers.indexes import warn_of_ignored
@@ -26,6 +27,7 @@ class Member(NamedTuple):
     column: int  # among the values
     rows: Index
     series: pd.Series
+    weights: Array | None = None
 
 
 class TableLayout(NamedTuple):
@@ -36,12 +38,15 @@ class TableLayout(NamedTuple):
     values: list[Any]
     spelling: Spelling
     parts: list[pd.Index]  # the fitted columns of a time that stands in several
+    weights: str | None = None  # their column
 
     @classmethod
-    def of(cls, X: Any, told: Told) -> "TableLayout":
+    def of(cls, X: Any, told: Told, weights: str | None) -> "TableLayout":
         frame = _frame(X)
         if frame.empty:
             raise ValueError("X is empty.")
+        if weights is not None:
+            frame = without_weights(frame, weights, told)
         keys = find_keys(frame, told)
         if keys.axis == 1:
             raise ValueError("X has a series in each row. Make it long, as with pandas.melt.")
@@ -60,6 +65,7 @@ class TableLayout(NamedTuple):
             list(keys.values_of(frame).columns),
             Spelling() if labels.reading is None else labels.reading.spelling,
             [each.values for each in time] if len(time) > 1 else [],
+            weights,
         )
 
     def to_state(self) -> dict[str, Any]:
@@ -75,6 +81,8 @@ class TableLayout(NamedTuple):
         ids = table.ids or []
         times = self._times(table.time) if table.time else None
         values = [to_float(frame[name], f"The column {name!r}") for name in self.values]
+        is_weighted = self.weights is not None and self.weights in frame
+        weights = to_float(frame[self.weights], "weights") if is_weighted else None
         codes = group_codes(ids, len(frame))
         order = np.arange(len(frame)) if times is None else times.argsort(kind="stable")
         order = order[np.argsort(codes[order], kind="stable")]
@@ -85,7 +93,7 @@ class TableLayout(NamedTuple):
             index = None if times is None else times[rows]
             for column, own in enumerate(values):
                 series = pd.Series(own[rows], index, name=self.values[column])
-                yield Member(name, column, rows, series)
+                yield Member(name, column, rows, series, None if weights is None else weights[rows])
 
     def _times(self, fields: list[Field]) -> pd.Index:
         """Numbers get a name that settles what they are, so that no id's are read otherwise."""

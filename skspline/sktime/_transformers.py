@@ -23,10 +23,26 @@ from ._decomposer import _Decomposer
 from ._panels import Stepped
 
 _FEWEST_FOR_A_SPLINE = 3  # distinct times; through two the trend is a line
+_TEXTS = TEXTS | {
+    "weights": """
+    weights : Series, array-like or str, optional
+        Precisions: a Series on the times, which must also cover those of later calls; one for each
+        fitted row; or the name of a column of X, as for a panel. A weight of 0 leaves a point out.
+    """,
+    "extrapolate": """
+    extrapolate : bool or "flat", default=True
+        For the missing values of X before a series' first observation and after its last: continue
+        the trend, leave NaN (False), or hold it ("flat"). Forecasts always get the continued trend.
+    """,
+    "nodata": """
+    nodata : float, list of float or False, optional
+        Fill values that mean missing, such as -9999. False says that there are none.
+    """,
+}
 
 
 @public("skspline.sktime")
-@shared_text(TEXTS)
+@shared_text(_TEXTS)
 class HPSplineTrend(_Decomposer):
     """Take the Hodrick-Prescott trend out of a series, and put it back after forecasting.
 
@@ -52,6 +68,10 @@ class HPSplineTrend(_Decomposer):
     {id}
     {time}
     {value}
+    {weights}
+    {max_gap}
+    {extrapolate}
+    {nodata}
 
     Attributes
     ----------
@@ -97,6 +117,10 @@ class HPSplineTrend(_Decomposer):
         id: Any = None,
         time: Any = None,
         value: Any = None,
+        weights: Any = None,
+        max_gap: Any = None,
+        extrapolate: bool | str = True,
+        nodata: Any = None,
     ) -> None:
         self.lam = lam
         self.smoothness = smoothness
@@ -109,9 +133,13 @@ class HPSplineTrend(_Decomposer):
         self.id = id
         self.time = time
         self.value = value
+        self.weights = weights
+        self.max_gap = max_gap
+        self.extrapolate = extrapolate
+        self.nodata = nodata
         super().__init__()
 
-    def _choose(self, series: pd.Series) -> None:
+    def _choose(self, series: pd.Series, weights: Array | None) -> None:
         if self.one_sided:
             others = {"boost": self.boost != 1, "boundary": self.boundary != "natural"}
             refuse_together("one_sided", **others)
@@ -121,16 +149,16 @@ class HPSplineTrend(_Decomposer):
         if falls_back and _are_row_numbers(series.index):
             lam = frequency_to_lam(None)
         model = hp_trend.HPSplineTrend(
-            lam, smoothness=self.smoothness, noise_ar=self.noise_ar, **shape
-        ).fit(series)
+            lam, smoothness=self.smoothness, noise_ar=self.noise_ar, nodata=False, **shape
+        ).fit(series, sample_weight=weights)
         self.noise_ar_ = model.noise_ar_
         self.lam_, self.boost_ = model.lam_, model.boost_
 
     def _trend(self, series: Stepped, at: Array) -> Array:
-        axis, steps, values = series.observed()
+        axis, steps, values, weights = series.observed()
         if self.one_sided or len(np.unique(steps)) < _FEWEST_FOR_A_SPLINE:
             return series.smooth(SmoothingOptions(lam=self.lam_, one_sided=self.one_sided), at)
-        rows = Observations(steps, np.empty((0, len(steps))), values)
+        rows = Observations(steps, np.empty((0, len(steps))), values, weights)
         model = HPModel(self.boundary, rounds=self.boost_, gridded=axis.gridded)
         mixture = Mixture((posterior_at(model.pose(rows), self.lam_),))
         trend = FittedTrend(axis, (rows,), Parameters.of([model], mixture))
@@ -146,7 +174,7 @@ def _are_row_numbers(index: pd.Index) -> bool:
 
 
 @public("skspline.sktime")
-@shared_text(TEXTS)
+@shared_text(_TEXTS)
 class WhittakerSmoother(_Decomposer):
     """Smooth a series by penalising its differences, or take that smooth out.
 
@@ -168,6 +196,11 @@ class WhittakerSmoother(_Decomposer):
     {id}
     {time}
     {value}
+    {weights}
+    {max_gap}
+    {extrapolate}
+    {nodata}
+    {baseline}
 
     Attributes
     ----------
@@ -205,6 +238,11 @@ class WhittakerSmoother(_Decomposer):
         id: Any = None,
         time: Any = None,
         value: Any = None,
+        weights: Any = None,
+        max_gap: Any = None,
+        extrapolate: bool | str = True,
+        nodata: Any = None,
+        baseline: str | None = None,
     ) -> None:
         self.lam = lam
         self.order = order
@@ -216,13 +254,19 @@ class WhittakerSmoother(_Decomposer):
         self.component = component
         self.step = step
         self.shape = shape
+        self.baseline = baseline
         self.id = id
         self.time = time
         self.value = value
+        self.weights = weights
+        self.max_gap = max_gap
+        self.extrapolate = extrapolate
+        self.nodata = nodata
         super().__init__()
 
-    def _choose(self, series: pd.Series) -> None:
-        model = transformer.WhittakerSmoother(positions=series.index, **self.get_params())
+    def _choose(self, series: pd.Series, weights: Array | None) -> None:
+        read = {"positions": series.index, "weights": weights, "nodata": False, "max_gap": None}
+        model = transformer.WhittakerSmoother(**self.get_params() | read)
         self.lam_ = model.fit(series).lam_
 
     def _trend(self, series: Stepped, at: Array) -> Array:
