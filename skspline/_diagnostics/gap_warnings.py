@@ -16,8 +16,9 @@ from .._warnings import FitWarning, holding_warnings, warn
 
 _FAR = 0.5  # of the observed range: a straight line gets there when a third of it is missing
 _FEW_STEPS = 3  # beyond a short series, so many of its mean steps are never far
-_BELOW_ZEROS = 0.1  # of the range: any smooth dips a little below data that touch zero
-_SHORT_HOLE = 2  # places; a dip there is the smooth's own overshoot, which no max_gap should mend
+_DIP = 0.1  # of the range: so far any smooth may dip in a short hole, or below data that touch zero
+_SHORT_HOLE = 5  # places; with a fifth missing at random, 1 hole in 3,000 is longer
+_LONG = 2**13  # values, from which a series repays a call of its own
 _ROUNDING = 1e-5  # relative, for a constant series in float32
 _SAMPLE = 2**15  # values, which take about 1% of the time of a sweep over ten million
 _FEWEST_SAMPLED = 64  # series: they show a fault that 1 in 20 has, 96 times in 100
@@ -41,7 +42,8 @@ def warn_of_wild_fills(
         values = np.where(weights > 0, values, np.nan)
     elif not has_nan:
         return
-    if len(trend) == 1 and _is_plainly_tame(trend, values):
+    one_by_one = len(trend) == 1 or trend.shape[1] >= _LONG and trend.flags.c_contiguous
+    if one_by_one and all(map(_is_plainly_tame, trend, values)):
         return
     if unseen is not None:
         trend = np.where(unseen, np.nan, trend)
@@ -62,7 +64,7 @@ def _is_plainly_tame(trend: np.ndarray, values: np.ndarray) -> bool:
     """For one series, whose sweep is quicker than NumPy's four reductions."""
     if trend.dtype != float or values.dtype != float:
         return False
-    some = values[:, :: values.size // _SAMPLE * 8 + 1]  # their range can only be narrower
+    some = values[:: len(values) // _LONG * 8 + 1]  # their range can only be narrower
     (low, high, _), (least, most, _) = extremes(some), extremes(trend)
     return low <= high and not _may_be_wild(low, high, least, most)
 
@@ -86,10 +88,11 @@ def _review(trend: Array, values: np.ndarray, low: Array, high: Array) -> None:
     reach = np.maximum(_FAR, _FEW_STEPS / n_steps) * (top - bottom) + rounding
     is_far = (filled < bottom - reach) | (filled > top + reach)
 
-    floor = 2 * np.minimum(bottom, 0) - np.where(low > 0, 0, _BELOW_ZEROS * high) - rounding
+    floor = 2 * np.minimum(bottom, 0) - rounding
     is_negative = (low >= 0) & (filled < floor)
     if is_negative.any():
-        is_negative &= ~_in_short_holes(observed)
+        is_deep = filled < floor - _DIP * (high - low)
+        is_negative &= is_deep | (low > 0) & ~_in_short_holes(observed)
     if not (is_wild := is_far | is_negative).any():
         return
     excess = np.where(is_wild, np.maximum(low - filled, filled - high) / (reach + 1e-300), -1)
@@ -106,8 +109,8 @@ def _review(trend: Array, values: np.ndarray, low: Array, high: Array) -> None:
 def _in_short_holes(observed: Mask) -> Mask:
     n = observed.shape[1]
     columns = np.arange(n)
-    left = np.maximum.accumulate(np.where(observed, columns, -n - _SHORT_HOLE), axis=1)
-    right = np.minimum.accumulate(np.where(observed, columns, 3 * n)[:, ::-1], axis=1)[:, ::-1]
+    left = np.maximum.accumulate(np.where(observed, columns, -1), axis=1)
+    right = np.minimum.accumulate(np.where(observed, columns, n)[:, ::-1], axis=1)[:, ::-1]
     return right - left <= _SHORT_HOLE + 1
 
 

@@ -229,6 +229,14 @@ def test_ordinary_holes_are_quiet(lam):
     whittaker_smooth([1.0, 2.0, 3.0, np.nan, np.nan], lam)
 
 
+def test_a_walk_that_happens_to_stay_positive_is_quiet():
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=(3000, 200)).cumsum(axis=1)
+    y[rng.random(y.shape) < 0.2] = np.nan
+    for part in np.array_split(y, 20):  # so that every series is read
+        whittaker_smooth(part, 1600)
+
+
 def test_dropped_rows_of_a_panel_are_not_reviewed():
     days = np.r_[0:4, 40:44]
     dates = pd.Timestamp("2020") + pd.to_timedelta(days, "D")
