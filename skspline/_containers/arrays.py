@@ -125,8 +125,8 @@ def read_source(source: Any, request: Request) -> Source:
     data = to_real(source, request.name)
     holes = check_data(data, request)
     axis = find_axis(data.shape, request.axis, request.name, request.by_calendar)
-    weights = request.weights
-    cube = Cube(data, axis, holes, None if weights is None else spread(weights, data.shape, axis))
+    weights = None if request.weights is None else spread(request.weights, data.shape, axis)
+    cube = Cube(data, axis, ask_about_fills(holes, data, weights, request), weights)
     if request.positions is not None or request.step is not None:
         cube.timing = find_timing(cube, _NO_LABELS, request)
     return Source(cube, axis, data.dtype == np.float32, np.asarray, np.asarray)
@@ -142,11 +142,18 @@ def check_data(data: np.ndarray, request: Request) -> Holes:
     else:
         nodata = None
     check_values(data, request.name, fitted=True, extremes=lambda _: found)
-    has_nan = found[2]
-    may_ask = request.nodata is None or bool(request.nodata.values)
-    if may_ask and may_be_fill(*found[:2]):
-        return Holes(has_nan, nodata, warn_of_fills(data, *found[:2], request.nodata, request.name))
-    return Holes(has_nan, nodata)
+    return Holes(found[2], nodata, found[:2])
+
+
+def ask_about_fills(
+    holes: Holes, data: np.ndarray, weights: np.ndarray | None, request: Request
+) -> Holes:
+    """The rest of `check_data`, for when the weights have been read."""
+    named = request.nodata
+    if named is not None and not named.values or not may_be_fill(*holes.extremes):
+        return holes
+    found = warn_of_fills(data, weights, holes.extremes, named, request.name)
+    return holes._replace(has_unnamed_fill=found)
 
 
 def spread(weights: Any, shape: tuple[int, ...], axis: int) -> np.ndarray:
@@ -237,6 +244,7 @@ def _read_table(source: Any, table: pd.Series | pd.DataFrame, request: Request) 
         raise ValueError(labels.trouble)
     given = request.weights if weights is None else _aligned(weights, table, axis)
     spread_weights = None if given is None else spread(given, data.shape, axis)
+    holes = ask_about_fills(holes, data, spread_weights, request)
     others = None if table.ndim == 1 else table.axes[1 - axis]
     batch: Batch
     if labels.ids is None:

@@ -67,6 +67,7 @@ class Holes(NamedTuple):
 
     has_nan: bool  # or a fill that was named
     nodata: NoData | None = None  # the named fills, if any of them may occur
+    extremes: tuple[float, float] = (0.0, 0.0)  # of the other values
     has_unnamed_fill: bool = False
 
 

@@ -209,7 +209,7 @@ def read_labelled_images(source: Any, dims: tuple[Any, Any], request: Request) -
     first, second = _for_each_axis(request)
     arrays = [
         LabelledArray.read(source, dims[0], first._replace(weights=weights)),
-        LabelledArray.read(source, dims[1], second),
+        LabelledArray.read(source, dims[1], second._replace(weights=weights)),
     ]
     places = tuple(
         _places(array.timing, source.indexes.get(dim), f"The coordinate {dim!r}")

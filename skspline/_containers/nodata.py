@@ -132,9 +132,14 @@ def may_be_fill(smallest: float, largest: float) -> bool:
 
 
 def warn_of_fills(
-    data: np.ndarray, smallest: float, largest: float, named: NoData | None, name: str
+    data: np.ndarray,
+    weights: np.ndarray | None,
+    extremes: tuple[float, float],
+    named: NoData | None,
+    name: str,
 ) -> bool:
-    """Return whether either extreme is evidently a fill value."""
+    """Return whether either extreme is evidently a fill value, which no weight of 0 leaves out."""
+    smallest, largest = extremes
     ends = np.array(sorted({smallest, largest}))
     is_huge = _HUGE_FILLS.find(ends, data.dtype)
     suspects = [float(end) for end, huge in zip(ends, is_huge) if huge or end in _FORMS]
@@ -143,7 +148,9 @@ def warn_of_fills(
     for suspect in suspects:
         # One fill must not hide another at the far end, or -9999 hide -999.
         apart = [each for each in _TELLING if smallest <= each <= largest]
-        if _stands_apart(suspect, NoData((*known, *suspects, *apart)).others(data)):
+        if not _stands_apart(suspect, NoData((*known, *suspects, *apart)).others(data)):
+            continue
+        if weights is None or np.any(weights, where=data == suspect):
             fills.append(_FORMS.get(suspect, suspect))
     if fills:
         shown = [f"{each:.3g}" if abs(each) >= _HUGE else f"{each:.10g}" for each in fills]

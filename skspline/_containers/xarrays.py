@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_choice, refuse_together, to_real
-from .arrays import Request, check_data, find_timing, spread
+from .arrays import Request, ask_about_fills, check_data, find_timing, spread
 from .batches import Cube, Holes, Timing
 from .fields import UNTOLD, Labels, Told
 from .indexes import read_index
@@ -138,7 +138,7 @@ class LabelledArray(NamedTuple):
             data = to_real(source.values, request.name)
             holes = check_data(data, request)
             weights = None if weights is None else spread(weights, data.shape, axis)
-            cube = Cube(data, axis, holes, weights)
+            cube = Cube(data, axis, ask_about_fills(holes, data, weights, request), weights)
             cube.timing = find_timing(cube, labels, request, what)
             return cls(data, weights, axis, cube.timing, cube)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.interpolate import BSpline
 
 from .._checks import check_choice, check_flag, refuse_together, to_real
-from .._containers.arrays import Request, check_data
+from .._containers.arrays import Request, ask_about_fills, check_data
 from .._containers.indexes import warn_if_row_labels
 from .._containers.nodata import NoData
 from .._docstrings import shared_text
@@ -169,7 +169,10 @@ class HPSplineTrend(TrendRegressor):
         return data if nodata is None else nodata.as_nan(data)
 
     def _check_target(self, y: Any, sample_weight: Any, n_rows: int) -> tuple[Array, Array | None]:
-        return super()._check_target(self._without_fills(y), sample_weight, n_rows)
+        y, weights = super()._check_target(self._without_fills(y), sample_weight, n_rows)
+        request = Request("y", nodata=NoData.check(self.nodata))
+        ask_about_fills(check_data(y, request), y, weights, request)
+        return y, weights
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         return super().score(X, self._without_fills(y), sample_weight)

@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._checks import refuse_bad_weights, to_real
-from .._containers.arrays import Request, check_data, read_bare_series, read_source, with_data
+from .._containers.arrays import (
+    Request,
+    ask_about_fills,
+    check_data,
+    read_bare_series,
+    read_source,
+    with_data,
+)
 from .._containers.batches import Cube, Panel, Timing
 from .._containers.frames import like_source
 from .._containers.images import is_pair
@@ -368,6 +375,7 @@ def _smooth_chunk(
     holes = check_data(data, smoothing.request)
     if weights is not None:
         refuse_bad_weights(weights, "A chunk of weights", in_part=True)
+    holes = ask_about_fills(holes, data, weights, smoothing.request)
     cube = Cube(data, axis, holes, weights, timing)
     cube.is_single = False  # one empty series must not lose the other chunks
     return smoothing._replace(with_cycle=False).run(cube, dtype)[0]

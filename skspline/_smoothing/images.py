@@ -13,7 +13,7 @@ from .._checks import (
     refuse_together,
     to_real,
 )
-from .._containers.arrays import Request, check_data
+from .._containers.arrays import Request, ask_about_fills, check_data
 from .._containers.batches import list_names
 from .._containers.images import Images, both, find_dims, read_images, read_labelled_images
 from .._containers.nodata import NoData
@@ -158,7 +158,8 @@ def _smooth_chunk(
     data = to_real(chunk, "y")
     if not data.size:
         return np.empty(data.shape, plan.dtype)
-    check_data(data, Request("A chunk of y", nodata=plan.nodata))
+    request = Request("A chunk of y", nodata=plan.nodata)
+    ask_about_fills(check_data(data, request), data, weights, request)
     if weights is not None:
         refuse_bad_weights(weights, "A chunk of weights", in_part=True)
     return _smooth_stack(smoothing, plan, data, weights, in_part=True)

@@ -8,7 +8,7 @@ import pandas as pd
 from sktime.transformations.base import BaseTransformer
 
 from .._checks import check_choice, check_flag, refuse_bad_weights, to_float
-from .._containers.arrays import Request, check_data
+from .._containers.arrays import Request, ask_about_fills, check_data
 from .._containers.batches import Panel, Timing
 from .._containers.fields import Told
 from .._containers.indexes import counts_from_zero
@@ -234,7 +234,7 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         other = self.clone()
         if "transformers_" in vars(self):
             return other.fit(series)
-        series = self._read(series)[0]
+        series = self._read(series)
         weights = self._weights_of(series)
         vars(other).update(
             vars(self),
@@ -298,12 +298,16 @@ class _Decomposer(StoredInSktime, BaseTransformer):
 
     # One series.
 
-    def _read(self, X: pd.Series) -> tuple[pd.Series, bool]:
-        """A copy in float64 with NaN for `nodata`, and whether it has a fill that is not named."""
+    def _read(self, X: pd.Series) -> pd.Series:
+        """A copy in float64, with NaN for `nodata`."""
         data = X.to_numpy() if X.dtype == np.float32 else to_float(X, "X")
         holes = check_data(data, Request("X", nodata=NoData.check(self.nodata)))
         values = data.astype(float) if holes.nodata is None else holes.nodata.as_nan(data)
-        return pd.Series(values, X.index, name=X.name, copy=False), holes.has_unnamed_fill
+        return pd.Series(values, X.index, name=X.name, copy=False)
+
+    def _ask_about_fills(self, X: pd.Series, weights: Array | None) -> bool:
+        data, request = X.to_numpy(), Request("X", nodata=NoData.check(self.nodata))
+        return ask_about_fills(check_data(data, request), data, weights, request).has_unnamed_fill
 
     def _weights_of(self, X: pd.Series, column: Array | None = None) -> Array | None:
         """Those of X's rows: from a table's `column`, or else by their times."""
@@ -343,9 +347,9 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         check_choice(self.component, "component", ("trend", "cycle"))
         check_flag(self.one_sided, "one_sided")
         rules = self._gap_rules()
-        X, has_unnamed_fill = self._read(X)
+        X = self._read(X)
         weights = self._weights_of(X, column)
-        with without_fit_warnings() if has_unnamed_fill else nullcontext():
+        with without_fit_warnings() if self._ask_about_fills(X, weights) else nullcontext():
             self._choose(X, weights)
         self._axis = _find_axis(X, self.step, weights)
         if rules is not None:
@@ -356,15 +360,16 @@ class _Decomposer(StoredInSktime, BaseTransformer):
         return self
 
     def _update(self, X: pd.Series, y: Any = None, column: Array | None = None) -> Self:
-        X = self._read(X)[0]
+        X = self._read(X)
+        weights = self._weights_of(X, column)
+        self._ask_about_fills(X, weights)
         if self._weights is not None:
-            weights = pd.Series(self._weights_of(X, column), X.index)
-            self._weights = self._weights.extended(weights.where(X.notna().to_numpy()))
+            self._weights = self._weights.extended(pd.Series(weights, X.index).mask(X.isna().array))
         self._history = self._history.extended(X)
         return self
 
     def _transform(self, X: pd.Series, y: Any = None, column: Array | None = None) -> pd.Series:
-        X = self._read(X)[0]
+        X = self._read(X)
         if self._is_other_data(X):
             weights = self._weights_of(X, column)
             series = rows = Stepped.of(X, self._axis_for(X, weights), weights)
@@ -378,6 +383,7 @@ class _Decomposer(StoredInSktime, BaseTransformer):
             history, steps = self._history_and_steps(X.index, are_observed=True)
             rows = Stepped(self._axis, steps, X.to_numpy(), self._weights_of(X, column))
             series = rows.after(history)
+        self._ask_about_fills(X, rows.weights)
         trend = self._trend_of_rows(series, rows)
         return X - trend if self.component == "cycle" else pd.Series(trend, X.index, name=X.name)
 

@@ -122,6 +122,17 @@ def test_an_evident_fill_gets_the_only_warning(fill, dtype, low, high, shown, sh
     whittaker_smooth(y, 9.0, nodata=False)
 
 
+def test_a_fill_of_weight_zero_needs_no_name():
+    xr = pytest.importorskip("xarray")
+    y = filled(-9999, "i2", (6, 60))[0]
+    good = y != -9999
+    whittaker_smooth(y, 9.0, weights=good)
+    whittaker_smooth(pd.Series(y[0]), 9.0, weights=good[0])
+    whittaker_smooth(xr.DataArray(y), 9.0, weights=good, axis=(0, 1))
+    with pytest.warns(InputWarning, match="nodata=-9999"):
+        whittaker_smooth(y, 9.0, weights=good + 0.5)
+
+
 def test_a_second_fill_is_named_beside_the_first():
     y, _ = filled(-9999, "i2", (100,))
     y[50] = 32767
