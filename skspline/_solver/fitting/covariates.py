@@ -176,7 +176,9 @@ class Regression(Problem):
         logdet = np.empty(len(lams))
         triangle = np.empty((len(lams), len(ties), len(ties)))
         for part in chunks(len(lams), self.pooled.y.size):
-            logdet[part], _, errors = self.whitened(lams[part], with_drift_curve)
+            of_jobs, errors = self.prior.whiten(self.column_jobs(lams[part], with_drift_curve))
+            logdet[part] = of_jobs[:: len(ties)]
+            errors = errors.reshape(-1, len(ties), errors.shape[1])
             tied = np.broadcast_to(ties, (len(errors), *ties.shape))
             triangle[part] = triangle_of(np.concatenate([errors, tied], axis=2).mT)
         return logdet, triangle

@@ -214,7 +214,7 @@ class Problem:
             stats = series_stats(self.pooled.y, self.pooled.weights)
         rows = np.arange(len(knots)) if self.has_own_knots else ...
         span = knots[rows, stats.last.astype(int)] - knots[rows, stats.first.astype(int)] + 1
-        span = np.maximum(span, 4)
+        span = np.maximum(self.prior.bending_span(span), 4)
         weight = np.maximum(stats.weight, 1e-100)
         # The penalty's eigenvalues run from about (pi / span)**(2 order) up to 4**order. The
         # margins put the stiffest wave all in the fit at one end, and the slackest all out of it.

@@ -30,7 +30,8 @@ class Probe(NamedTuple):
     derivative: int
 
     def knots(self) -> Index:
-        return self.first[:, None] + np.arange(self.weights.shape[1])
+        """On a circle they run on from the last to the first."""
+        return (self.first[:, None] + np.arange(self.weights.shape[1])) % len(self.prior.knots)
 
     def apply(self, values: Array) -> Array:
         return np.einsum("...ms,ms->...m", values[..., self.knots()], self.weights)
@@ -121,6 +122,16 @@ class Prior(ABC):
     @abstractmethod
     def ahead(self, gaps: Array, lams: Array) -> Ahead:
         """New observations of weight 1 at `gaps` (m,) after the last knot, if `looks_ahead`."""
+
+    def whiten(self, jobs: Jobs) -> tuple[Array, Array]:
+        """`logdet`, and independent errors (jobs, .) whose squares add up to `rss`."""
+        logdet, prediction, precision = self.one_step(jobs)
+        errors = np.where(precision > 0, jobs.y[jobs.series] - prediction, 0.0)
+        return logdet, errors * np.sqrt(precision)
+
+    def bending_span(self, observed: Array) -> Array:
+        """The steps over which the penalty ties down each trend, if its data span `observed`."""
+        return observed
 
     def misfit(self, jobs: Jobs) -> Misfit | None:
         """Sum of squared residuals and degrees of freedom, if a sweep can add them up itself."""

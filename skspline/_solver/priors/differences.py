@@ -244,7 +244,7 @@ class Differences(SweptPrior):
             return probe.apply(mean), probe._replace(weights=probe.weights**2).apply(spread)
         smoothed = self._backward(jobs, ChainChannels.of(self.order).n_channels)
         chain = BackwardChain.read(smoothed, self.order)
-        return probe.apply(smoothed.level), self._stencil_variance(chain, probe)
+        return probe.apply(smoothed.level), self.stencil_variance(chain, probe)
 
     def _steps(self, at: Index) -> Array:
         """h of `difference_kernels`, (order, m), for the steps into the knots `at`."""
@@ -252,7 +252,7 @@ class Differences(SweptPrior):
         before_first = np.maximum(k - at, 0)  # these steps are a unit each
         return (self.knots[at] - self.knots[np.maximum(at - k, 0)] + before_first) / k
 
-    def _stencil_variance(self, chain: BackwardChain, probe: Probe) -> Array:
+    def stencil_variance(self, chain: BackwardChain, probe: Probe) -> Array:
         """Carry each query's weights along the chain to its last knot.
 
         The part of the query passed so far is `loading @ state`, plus independent shocks.
