@@ -122,7 +122,8 @@ class FittedTrend(Trend):
         if not len(new.y):
             return self
         # Under `robust`, new data can turn an old point into an outlier, or back.
-        if self.parameters.robust or not all(each.can_take(new.steps) for each in self.last_states):
+        needs_all_rows = self.parameters.robust or self.model.is_periodic
+        if needs_all_rows or not all(each.can_take(new.steps) for each in self.last_states):
             fitted, *updates = self.batches
             return FittedTrend(self.axis, (fitted, join((*updates, new))), self.parameters)
         trend = FittedTrend(self.axis, (*self.batches, new), self.parameters)
@@ -254,7 +255,7 @@ class FittedTrend(Trend):
     def _is_forecast(self, query: Query) -> bool:
         if query.covariates is None or query.times.min() <= self.last_observed:
             return False
-        return self.last_states[0].reaches(query.times)
+        return not self.model.is_periodic and self.last_states[0].reaches(query.times)
 
     def predictive(self, query: Query, joint: bool = False) -> Predictive:
         self._review_season(query)
@@ -302,7 +303,7 @@ class FittedTrend(Trend):
     def missed_period(self) -> int | None:
         """That of a strong season in the last of the fitted rows, if the model has none."""
         rows, (part, *_) = self.batches[0], self.parameters.parts
-        if self.model.has_season or isinstance(self.model, HPModel):
+        if self.model.has_season or self.model.is_periodic or isinstance(self.model, HPModel):
             return None
         if not may_show_season(self.axis, len(rows.y)):
             return None

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from .._smoothing.circles import circle_of
 from .._smoothing.selection import Selection
 from .._solver.constraints.signs import Signs
 from .._solver.criteria.table import Choice
@@ -93,6 +94,11 @@ class Model(ABC):
     def has_season(self) -> bool:
         return False
 
+    @property
+    def is_periodic(self) -> bool:
+        """Then it has no last state: the future is read from the fit, as the past is."""
+        return False
+
     def to_state(self) -> dict[str, Any]:
         return {"kind": self.kind, **vars(self)}
 
@@ -109,8 +115,11 @@ class WhittakerModel(Model):
     drift: bool = False
     noise_ar: tuple[float, ...] = ()
     gridded: bool = False  # whether the holes stay knots when a few stray times join the grid
+    period: float | None = None  # in steps, if the trend runs round a circle
 
     def pose(self, data: Observations) -> Regression:
+        if self.period is not None:
+            return data.regression(*circle_of(data.steps, self.period, self.order, self.gridded))
         knots = place_knots(data.steps, self.gridded)
         degree = self.order if self.drift else self.order - 1
         trend = Differences(knots.times, self.order, knots.uneven, degree)
@@ -122,6 +131,15 @@ class WhittakerModel(Model):
             )
         noisy = AutoregressiveNoise(trend, np.array(self.noise_ar), knots.times[-1])
         return data.regression(noisy, knots.of_row, self.drift)
+
+    @property
+    def is_periodic(self) -> bool:
+        return self.period is not None
+
+    @property
+    def n_free_terms(self) -> int:
+        """Those of the trend that the penalty does not hold back."""
+        return 1 if self.is_periodic else self.order + self.drift
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from .._checks import (
 from .._diagnostics.rate_warnings import check_dispersion
 from .._docstrings import shared_text
 from .._limits import MAX_ORDER
+from .._smoothing.circles import check_periodic, period_in_steps
 from .._smoothing.constrained import check_shape
 from .._smoothing.selection import Selection
 from .._solver.constraints.signs import Signs
@@ -96,6 +97,10 @@ class WhittakerRegressor(TrendRegressor):
         For counts, their variance over the variance that `family` allows. Most real counts have
         more than 1, and "auto" estimates it together with `lam`. Standard errors grow as its root,
         and a criterion chooses a larger `lam`; the trend at a given `lam` does not depend on it.
+    periodic : bool or float, default=False
+        Join the ends, so that the trend repeats. True makes the period the span of the times and
+        one more step. A number is the period, in the unit of numeric times and in steps of dates;
+        the data may then cover any number of turns. Not with `drift`, `noise_ar` or `shape`.
 
     Attributes
     ----------
@@ -177,6 +182,7 @@ class WhittakerRegressor(TrendRegressor):
         family: str = "gaussian",
         shape: str | Sequence[str] | None = None,
         dispersion: float | str = 1.0,
+        periodic: bool | float = False,
     ) -> None:
         self.lam = lam
         self.order = order
@@ -189,9 +195,10 @@ class WhittakerRegressor(TrendRegressor):
         self.family = family
         self.shape = shape
         self.dispersion = dispersion
+        self.periodic = periodic
 
     def _from_state(self, state: dict[str, Any]) -> None:
-        older_pickles = {"family": "gaussian", "shape": None, "dispersion": 1.0}
+        older_pickles = {"family": "gaussian", "shape": None, "dispersion": 1.0, "periodic": False}
         super()._from_state(older_pickles | state)
 
     def __sklearn_tags__(self) -> Tags:
@@ -216,8 +223,8 @@ class WhittakerRegressor(TrendRegressor):
         has_lags, drift = bool(check_noise_ar(self.noise_ar)), check_flag(self.drift, "drift")
         check_rate_options(family, selection, order=self.order, drift=drift, noise_ar=has_lags)
         data = rows.take(rows.seen)
-        model = self._model(data, axis.gridded)
-        self._require_times(data.steps, model.order + 1)
+        model = self._model(rows, axis)
+        self._require_times(data.steps, model.n_free_terms + 1)
         self.order_ = model.order
         self.noise_ar_ = np.empty(0)
         signs = self._signs(rows)
@@ -228,8 +235,8 @@ class WhittakerRegressor(TrendRegressor):
         n_lags = check_noise_ar(self.noise_ar)
         signs = self._signs(rows)
         data = rows.take(rows.seen)
-        model = self._model(data, axis.gridded)
-        self._require_times(data.steps, model.order + model.drift + 1 + times_needed(n_lags))
+        model = self._model(rows, axis)
+        self._require_times(data.steps, model.n_free_terms + 1 + times_needed(n_lags))
         if n_lags:
             _check_noise_options(selection)
             model = with_noise(model, n_lags, data, selection.fixed_lam)
@@ -254,14 +261,19 @@ class WhittakerRegressor(TrendRegressor):
             refuse_together("shape", drift=self.drift, noise_ar=self.noise_ar, **others)
         return signs
 
-    def _model(self, data: Observations, gridded: bool) -> WhittakerModel:
-        drift = check_flag(self.drift, "drift")
+    def _model(self, rows: Observations, axis: TimeAxis) -> WhittakerModel:
+        drift, gridded, period = check_flag(self.drift, "drift"), axis.gridded, None
+        if periodic := check_periodic(self.periodic, self.order):
+            others = {"noise_ar": self.noise_ar, "shape": self.shape is not None}
+            refuse_together("periodic", drift=drift, **others)
+            period = period_in_steps(periodic, rows.steps, axis)
         if isinstance(self.order, str):
             check_choice(self.order, "order", ("auto",))
+            data = rows.take(rows.seen)
             model = WhittakerModel(_integration_order(data), drift=drift, gridded=gridded)
             return model if drift else _with_any_growth(model, data)
         order = check_integer(self.order, "order", 0, MAX_ORDER)
-        return WhittakerModel(order, drift=drift, gridded=gridded)
+        return WhittakerModel(order, drift=drift, gridded=gridded, period=period)
 
     def _describe(self, trend: FittedTrend) -> None:
         super()._describe(trend)

@@ -36,9 +36,11 @@ from .._solver.priors.differences import Differences
 from .._solver.sweeps.criterion_kernels import extremes
 from .._solver.sweeps.fast_paths import fits_tiles, smooth_into
 from .._solver.sweeps.jobs import SCRATCH, SMALLEST_LAM
+from .._solver.sweeps.join import smooth_across_join
 from .._threads import map_in_threads
 from .._typing import Array, Index
 from .._warnings import InputWarning, warn
+from .circles import apply_round, check_one_unit, check_periodic, is_one_turn, put_on_circle
 from .constrained import check_shape, constrained_trend
 from .gaps import GapRules
 from .hp_recipe import HPRecipe, boost, count_rounds
@@ -55,6 +57,7 @@ _CONFLICTS = {
     "noise_cov": ("one_sided", "robust", "asymmetry", "baseline"),
     "shape": ("drift", "one_sided", "noise_cov", "asymmetry", "baseline"),
     "boost": ("one_sided",),
+    "periodic": ("drift", "one_sided", "noise_cov", "shape", "extrapolate"),
 }
 
 
@@ -72,6 +75,7 @@ class Smoothing(NamedTuple):
     is_plain: bool  # whether one sweep is all it takes, at a fixed lam and equal steps
     gaps: GapRules | None  # None if all that is missing is filled
     reviews_fills: bool  # whether the user gets to see them
+    periodic: bool | float
 
     @staticmethod
     def of(options: SmoothingOptions, is_hp: bool = False) -> "Smoothing":
@@ -97,6 +101,8 @@ class Smoothing(NamedTuple):
         return self._replace(selection=self.hp.selection_for(timing.per_year, timing.has_labels))
 
     def pose(self, panel: Panel) -> OnKnots:
+        if self.periodic:
+            return put_on_circle(panel, self.order, self.periodic)
         placed = put_on_knots(panel, self.order, self.options.drift)
         if self.options.noise_cov is None:
             return placed
@@ -105,6 +111,7 @@ class Smoothing(NamedTuple):
 
     def choose(self, batch: Batch, with_curve: bool = False) -> Choice:
         """One lam for all the series."""
+        check_one_unit(batch, self.periodic)
         if self.selection.fixed_lam is not None:
             return Choice.given(np.array([self.selection.fixed_lam]))
         problems = _Problems(self, batch)
@@ -121,6 +128,7 @@ class Smoothing(NamedTuple):
         if self.pools:
             return self.at(float(self.choose(batch).lams[0])).run(batch, dtype)
 
+        check_one_unit(batch, self.periodic)
         trend: np.ndarray = np.empty_like(batch.data, dtype)
         cycle = np.empty_like(trend) if self.with_cycle else None
         # A cycle is taken from the trend before that is rounded to float32.
@@ -182,13 +190,16 @@ class Smoothing(NamedTuple):
         lam = self.lam_of_one_sweep(panel.timing)
         complete = panel.weights is None and not panel.has_nan
         if lam is None:
-            out[:] = self._fit(panel)
+            if not self._smooths_long_circle(panel, out):
+                out[:] = self._fit(panel)
         else:
             smooth_into(out, panel.values, panel.weights, lam, self.order, complete)
             if complete and out.shape[1] >= self.order and self.gaps is None:
                 return _NO_SERIES
         undetermined = self._mend_undetermined(out, panel, alone)
-        if self.gaps is not None:
+        if self.gaps is not None and self.periodic:
+            apply_round(self.gaps, out, panel, self.periodic)
+        elif self.gaps is not None:
             self.gaps.apply(out, panel)
         if self.reviews_fills and not complete:
             is_swift = lam is not None and panel.padding is None
@@ -196,6 +207,15 @@ class Smoothing(NamedTuple):
                 out, panel.values, panel.has_nan, panel.weights, panel.padding, is_swift
             )
         return undetermined
+
+    def _smooths_long_circle(self, panel: Panel, out: Array) -> bool:
+        """By the fast paths, if they apply."""
+        lam = self.selection.fixed_lam
+        if not self.periodic or lam is None or lam < SMALLEST_LAM or self.selection.reweights:
+            return False
+        return is_one_turn(panel, self.periodic) and smooth_across_join(
+            out, panel.values, panel.weights, lam, self.order, panel.has_nan
+        )
 
     def _fit(self, panel: Panel) -> Array:
         placed = self.pose(panel)
@@ -232,6 +252,8 @@ class Smoothing(NamedTuple):
 
     @property
     def _too_few(self) -> str:
+        if self.periodic:
+            return "periodic needs at least 1 observed point"
         return f"order={self.order} needs at least {max(self.order, 1)} observed points"
 
     def _mend_undetermined(self, out: Array, panel: Panel, alone: bool) -> Index:
@@ -264,6 +286,7 @@ def _check(is_hp: bool, *fields: Any) -> Smoothing:
     selection = Selection.of(options).check(CRITERIA) if hp is None else hp.selection
     order = check_integer(options.order, "order", 0, MAX_ORDER)
     signs = check_shape(options.shape)
+    periodic = check_periodic(options.periodic, order)
     used = {
         "drift": check_flag(options.drift, "drift"),
         "one_sided": check_flag(options.one_sided, "one_sided"),
@@ -273,6 +296,8 @@ def _check(is_hp: bool, *fields: Any) -> Smoothing:
         "baseline": selection.baseline is not None,
         "shape": signs is not None,
         "boost": hp is not None and hp.boost != 1,
+        "periodic": bool(periodic),
+        "extrapolate": bool(periodic) and "extrapolate" in options.changed(),
     }
     for option, others in _CONFLICTS.items():
         if used[option]:
@@ -304,6 +329,7 @@ def _check(is_hp: bool, *fields: Any) -> Smoothing:
         with_cycle=is_hp or component == "cycle",
         is_plain=order > 0 and not any(used.values()),
         gaps=gaps,
+        periodic=periodic,
         # At order 0 the trend is pulled to zero by design.
         reviews_fills=order > 0 and component == "trend",
     )

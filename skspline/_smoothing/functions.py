@@ -68,6 +68,7 @@ def whittaker_smooth(
     max_gap: Any = None,
     extrapolate: bool | str = True,
     nodata: Any = None,
+    periodic: bool | float = False,
 ) -> Any:
     """Smooth one series or many, exactly and in linear time.
 
@@ -116,6 +117,7 @@ def whittaker_smooth(
     {max_gap}
     {extrapolate}
     {nodata}
+    {periodic}
 
     Returns
     -------
@@ -160,6 +162,7 @@ def whittaker_smooth(
         max_gap=max_gap,
         extrapolate=extrapolate,
         nodata=nodata,
+        periodic=periodic,
     )
     is_default = type(axis) is str and dim is None  # which spares the smallest calls 2%
     if not is_default and is_pair(axis, dim):

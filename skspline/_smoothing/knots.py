@@ -13,6 +13,7 @@ from .._containers.batches import Panel, Timing
 from .._solver.fitting.likelihood import Problem
 from .._solver.priors.differences import Differences
 from .._solver.priors.interpolation import blended_weights, natural_spline
+from .._solver.priors.periodic import PeriodicDifferences
 from .._time.grids import count_steps, distinct_knots, find_grid, on_grid, place_knots
 from .._typing import Array, Index, Mask
 
@@ -38,9 +39,19 @@ class OnKnots(NamedTuple):
 
     def interpolate(self, trend: Array, reach: int) -> Array:
         """From the trend at the knots, as `WhittakerRegressor` does."""
+        if isinstance(prior := self.problem.prior, PeriodicDifferences):
+            return self._interpolate_on_circles(prior, trend)
         stencil = self.series[:, None], self.left[:, None] + np.arange(-reach, reach + 2)
         weights = blended_weights(self._knots()[stencil] - self.times[:, None], reach, 0)
         return (weights * trend[stencil]).sum(axis=1)
+
+    def _interpolate_on_circles(self, prior: PeriodicDifferences, trend: Array) -> Array:
+        values = np.empty(len(self.times))
+        edges = np.searchsorted(self.series, np.arange(len(trend) + 1))
+        for row in np.flatnonzero(np.diff(edges)):
+            own = slice(edges[row], edges[row + 1])
+            values[own] = prior.circle(int(row)).probe(self.times[own]).apply(trend[row])
+        return values
 
     def interpolate_by_spline(self, trend: Array, reach: int) -> Array:
         """The same, but between observations as `HPSplineTrend` does."""

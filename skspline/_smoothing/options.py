@@ -39,6 +39,7 @@ class SmoothingOptions(NamedTuple):
     max_gap: Any = None
     extrapolate: Any = True
     nodata: Any = None
+    periodic: Any = False
 
     @property
     def told(self) -> Told:
@@ -117,6 +118,11 @@ _PARAMETERS = """
     nodata : float, list of float or False, optional
         Fill values that mean missing, such as -9999. By default those in a DataArray's
         ``_FillValue``, ``missing_value`` or ``nodata`` attribute. False says that there are none.
+    periodic : bool or float, default=False
+        Join the ends, so that the trend repeats. True makes the period the span of the times and
+        one more step. A number is the period, in the unit of numeric times and in steps of dates;
+        the data may then cover any number of turns. Not with `drift`, `one_sided`, `noise_cov`,
+        `shape` or `extrapolate`.
 """
 _ENTRY = re.compile(r"\n    (\w+) : .*(\n        .*)+")
 

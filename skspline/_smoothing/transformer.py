@@ -72,6 +72,7 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
     {max_gap}
     {extrapolate}
     {nodata}
+    {periodic}
 
     Attributes
     ----------
@@ -137,6 +138,7 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
         max_gap: Any = None,
         extrapolate: bool | str = True,
         nodata: Any = None,
+        periodic: bool | float = False,
     ) -> None:
         self.lam = lam
         self.order = order
@@ -162,6 +164,7 @@ class WhittakerSmoother(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEsti
         self.max_gap = max_gap
         self.extrapolate = extrapolate
         self.nodata = nodata
+        self.periodic = periodic
 
     def _from_state(self, state: dict[str, Any]) -> None:
         super()._from_state(vars(WhittakerSmoother()) | state)  # old pickles lack the later options
