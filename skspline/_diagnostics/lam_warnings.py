@@ -3,6 +3,7 @@
 A check of a search needs a cheap symptom and then a costlier confirmation, so that sound fits pay
 little and seldom warn. The thresholds are round numbers, each given with what it amounts to.
 Together they warn on under 2% of series drawn from the model: see `test_false_alarms_are_rare`.
+Those for what shows in a plot were set on the pictures of `benchmarks/warning_rates.py`.
 """
 
 from math import sqrt
@@ -25,6 +26,10 @@ _NOISY = 1.5  # what two more differences do to a variance: 12 for white noise, 
 # In the units of _NEARLY_ALL: no noise, a little, and ever more.
 _TRIAL_LAMS, _LITTLE_NOISE = np.array([[1e-3, 1.6, 8, 30, 200, 2e3, 3e4, 1e6]]), 1
 _AS_GOOD = 4.0  # in -2 log likelihood: about the 5% point of a likelihood ratio test
+_VISIBLE = 0.03  # of the range: a rise or fall that shows in a plot
+# Rises and falls that make a series look rough: one in four points, but within these limits.
+_POINTS_PER_SWING, _SWINGS = 4, (6, 12)  # a population with two baby booms has up to 11
+_LONGEST_SWING = 20  # points, on average; longer ones look like a curve, however many there are
 
 # A pattern in the residuals.
 _CORRELATED = 3.5  # standard errors of their first autocorrelation; white noise: 1 in 4,000
@@ -33,6 +38,10 @@ _LONG_SERIES = 20_000  # points, from which the sweep for residuals is spared if
 _MOST_RIVALS = 3  # series of a batch for which one is sought, as each takes a search of its own
 _CLEAR_CORNER = 0.55  # the V-curve is 2 at both ends, and about 1.25 along plain noise
 _NEARLY_STRAIGHT = 6.5  # degrees of freedom: a line, and a chance bend or two
+# Points to a degree of freedom, for a rival to be a smooth. To follow a season of 12 steps takes
+# one in 1.5 to 4, and a trend through such a season is a sound answer, unless it is flat.
+_SMOOTH_RIVAL, _SMOOTHER_THAN_DATA = 4.0, 2.5
+_FLAT = 0.05  # the share of the variance that a curve explains
 
 # Two minima, in -2 log likelihood.
 _CLOSE = 8.0  # how much worse than the chosen one a rival may be: 1 / 55 as likely
@@ -111,7 +120,7 @@ def _warns_of_interpolation(problem: Problem, lams: Array, rule: float | str) ->
     if not np.count_nonzero(close):
         return False
     suspects = np.flatnonzero(close & (stats.n_observed >= _FEWEST_POINTS + order))
-    count = sum(_is_noisy(problem, row) for row in suspects)
+    count = sum(_looks_rough(problem, row) and _is_noisy(problem, row) for row in suspects)
     if not is_widespread(count, len(lams)):
         return False
     if rule == "mle":  # a forecaster's word, whose remedies are others
@@ -126,10 +135,21 @@ def _warns_of_interpolation(problem: Problem, lams: Array, rule: float | str) ->
         FitWarning,
         f"lam={rule!r} chose a curve through every point{share_of_series(count, len(lams))}, "
         "although the data are not smooth. A criterion does that when the noise is correlated, or "
-        f"the series wanders at every step. {remedy}",
+        f"the series has a short cycle or wanders at every step. {remedy}",
         topic="interpolation",
     )
     return True
+
+
+def _looks_rough(problem: Problem, row: np.intp) -> bool:
+    """Whether a series visibly rises and falls, again and again, about its usual slope."""
+    y = _observed_in_time(problem, row, problem.y[row])
+    steps = np.diff(y)
+    steps -= np.median(steps)
+    turns = np.flatnonzero(np.diff(steps > 0, prepend=steps[0] <= 0))
+    count = np.count_nonzero(np.abs(np.add.reduceat(steps, turns)) > _VISIBLE * np.ptp(y))
+    enough = np.clip(len(y) / _POINTS_PER_SWING, *_SWINGS)
+    return bool(count >= max(enough, len(y) / _LONGEST_SWING))
 
 
 def _is_noisy(problem: Problem, row: np.intp) -> bool:
@@ -177,7 +197,8 @@ def _warns_of_pattern(
     for row in suspects[:_MOST_RIVALS]:
         one, lam = problem.take(slice(row, row + 1)), lams[row]
         (rival,) = choose(one, "gcv").lams
-        if rival < lam and (edfs := _very_different_edfs(one, lam, rival)) and edfs[0] <= most_edf:
+        edfs = _very_different_edfs(one, lam, rival) if rival < lam else None
+        if edfs and edfs[0] <= most_edf and _is_worth_offering(one, lam, edfs[1]):
             warn(
                 FitWarning,
                 f"lam={rule!r} chose a stiff curve{share_of_series(len(suspects), len(lams))} (lam="
@@ -189,6 +210,16 @@ def _warns_of_pattern(
             )
             return True
     return False
+
+
+def _is_worth_offering(one: Problem, lam: float, rival_edf: float) -> bool:
+    """Whether someone who asked for a smooth of one series might prefer a supple rival."""
+    points_each = one.stats.n_observed[0] / rival_edf
+    if not _SMOOTHER_THAN_DATA <= points_each < _SMOOTH_RIVAL:
+        return bool(points_each >= _SMOOTH_RIVAL)
+    seen = one.row_weights() > 0
+    curve = one.fitted(np.zeros(1, np.intp), np.array([lam]))
+    return bool(curve[seen].var() < _FLAT * one.y[seen].var())
 
 
 def _with_correlated_residuals(problem: Problem, lams: Array) -> list[np.intp]:
@@ -228,7 +259,9 @@ def _warn_of_two_minima(
         return
     row = suspects[0]
     rival = np.inf if places[row] == scores.shape[1] - 1 else np.exp(log_grid[row, places[row]])
-    if edfs := _very_different_edfs(problem.take(slice(row, row + 1)), lams[row], rival):
+    one = problem.take(slice(row, row + 1))
+    edfs = _very_different_edfs(one, lams[row], rival)
+    if edfs and (rival > lams[row] or _is_worth_offering(one, lams[row], edfs[1])):
         warn(
             FitWarning,
             f"lam={rule!r} has two minima that are about as good"

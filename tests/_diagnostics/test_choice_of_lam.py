@@ -109,3 +109,27 @@ def test_false_alarms_are_rare(rng, criterion):
             y = rng.normal(0, lam**-0.5, 200).cumsum().cumsum() + rng.normal(size=200)
             whittaker_smooth(y, criterion)
     assert len(caught) < 0.02 * 200
+
+
+@pytest.mark.parametrize("entry", ENTRIES)
+def test_a_population_with_baby_booms_is_smooth_enough(rng, entry):
+    years = np.arange(51.0)
+    booms = 30 * np.exp(-(((years - 12) / 1.5) ** 2)) + 50 * np.exp(-(((years - 33) / 6) ** 2))
+    y = 300 + years + booms + np.convolve(rng.normal(0, 0.1, 54), [1, 3, 3, 1], "valid")
+    assert_allclose(whittaker_smooth(y), y, atol=0.1)
+    ENTRIES[entry](y, "reml")
+
+
+@pytest.mark.parametrize("n", [60, 300, 3000])
+def test_visible_correlated_noise_on_a_slope_is_warned_of(rng, n):
+    y = np.linspace(0, 100, n) + np.convolve(rng.normal(0, 0.7, n + 3), [1, 3, 3, 1], "valid")
+    with pytest.warns(FitWarning, match="through every point"):
+        whittaker_smooth(y)
+
+
+def test_a_trend_through_a_short_season_is_sound_unless_it_is_flat(rng):
+    months = np.arange(360)
+    season = 1.4 * np.sin(2 * np.pi * months / 12) + rng.normal(size=360)
+    assert_allclose(whittaker_smooth(months / 30 + season), months / 30, atol=0.5)
+    with pytest.warns(FitWarning, match="rival fit"):
+        whittaker_smooth(season)
