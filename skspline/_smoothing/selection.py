@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import check_choice, check_flag, check_lam, check_number, refuse_together
 from .._diagnostics import lam_warnings
-from .._diagnostics.smoothing_warnings import warn_of_rejected_signal
+from .._diagnostics.smoothing_warnings import warn_of_followed_ends, warn_of_rejected_signal
 from .._solver.criteria.table import (
     Choice,
     choose,
@@ -173,6 +173,7 @@ class Selection(NamedTuple):
         factors = result.factors
         if self.robust:
             warn_of_rejected_signal(problem, factors)
+            warn_of_followed_ends(problem, choice.lams, factors)
             factors *= factors > REJECTED
         if not result.converged:
             warn(

@@ -99,12 +99,19 @@ def _is_fusable(problem: Problem) -> bool:
     return on_grid and is_large and _is_direct(problem)
 
 
-def _contiguous_data(problem: Problem) -> tuple[Array, Array]:
+def contiguous_data(problem: Problem) -> tuple[Array, Array]:
     """y and the weights, as `round_kernels` takes them."""
     y = np.ascontiguousarray(problem.y)
     if problem.weights is None:
         return y, np.empty((len(y), 0))
     return y, np.ascontiguousarray(np.broadcast_to(problem.weights, y.shape))
+
+
+def time_order(problem: Problem) -> np.ndarray:
+    """The columns in the order of time, in one row for all series or a row for each."""
+    index = problem.index
+    by_time = np.arange(problem.y.shape[1]) if index is None else index.argsort(kind="stable")
+    return np.ascontiguousarray(np.atleast_2d(by_time), np.uintp)
 
 
 def _scratch(n_points: int) -> Array:
@@ -118,20 +125,19 @@ def _run_fused(
     factors = np.empty((n_series, n))
     trend = np.empty((n_series if with_trend else 0, n))
     run = fused_kernel(weighting.rule, problem.prior.order)
-    run(*_contiguous_data(problem), weighting.max_rounds, facts, _scratch(n), factors, trend)
+    run(*contiguous_data(problem), weighting.max_rounds, facts, _scratch(n), factors, trend)
     return factors, trend if with_trend else None
 
 
 def _run_rounds(problem: Problem, weighting: Weighting, facts: Array) -> Array:
-    rule, data = weighting.rule, _contiguous_data(problem)
+    rule, data = weighting.rule, contiguous_data(problem)
     n_series, n = problem.y.shape
     factor_rows = np.ones((n_series, row_length(n)))
     factors = factor_rows[:, MARGIN : MARGIN + n]
     rows = np.empty((n_series, rule.n_rows, row_length(n)))
     state = (rows, np.empty((n_series, n), np.uintp), facts, _scratch(n))
     if rule.begin is not None:
-        by_time = np.arange(n) if problem.index is None else problem.index.argsort(kind="stable")
-        begin_kernel(rule)(*data, np.ascontiguousarray(np.atleast_2d(by_time), np.uintp), *state)
+        begin_kernel(rule)(*data, time_order(problem), *state)
 
     for _ in range(weighting.max_rounds):
         needs = facts[:, NEEDS].copy()
