@@ -45,6 +45,7 @@ from .constrained import check_shape, constrained_trend
 from .gaps import GapRules
 from .hp_recipe import HPRecipe, boost, count_rounds
 from .knots import OnKnots, put_on_knots
+from .one_sided import one_sided_trend
 from .options import SmoothingOptions
 from .selection import Selection
 
@@ -53,9 +54,14 @@ _NO_SERIES = np.empty(0, np.intp)
 
 # What each option can't be combined with.
 _CONFLICTS = {
-    "one_sided": ("drift", "robust", "asymmetry", "baseline"),  # each would look ahead
+    # A point's side of the curve changes with every later point, so each time would need a fit.
+    "one_sided": ("asymmetry", "baseline"),
+    # Each time would need a dense solve; and a point of correlated noise has no weight of its own.
     "noise_cov": ("one_sided", "robust", "asymmetry", "baseline"),
-    "shape": ("drift", "one_sided", "noise_cov", "asymmetry", "baseline"),
+    # The solver of shapes takes the whole series, independent noise and a penalty about zero. The
+    # rules of the baselines minimise nothing, so no curve is the best one with a shape.
+    "shape": ("drift", "one_sided", "noise_cov", "baseline"),
+    # Each round smooths the two-sided cycle, which changes with every later point.
     "boost": ("one_sided",),
     "periodic": ("drift", "one_sided", "noise_cov", "shape", "extrapolate"),
 }
@@ -232,9 +238,7 @@ class Smoothing(NamedTuple):
 
         series, prior = np.arange(len(problem.y)), cast(Differences, problem.prior)
         if self.options.one_sided:
-            jobs = problem.jobs(series, choice.lams)
-            between = prior.one_sided_after(jobs, placed.series, placed.left, placed.times)
-            return placed.at_rows(prior.one_sided(jobs), between)
+            return one_sided_trend(placed, problem, choice.lams)
         if self.signs is not None:
             if self.signs.slope and panel.timing.runs_backward:
                 warn(
@@ -242,7 +246,11 @@ class Smoothing(NamedTuple):
                     "The labels are falling numbers, but shape was taken to follow the rows as "
                     "they stand. To follow the labels, sort by them or pass them as positions.",
                 )
-            trend = constrained_trend(problem, choice.lams, self.signs)
+            fit = partial(constrained_trend, lams=choice.lams, signs=self.signs)
+            if self.selection.asymmetry is None:
+                trend = fit(problem)
+            else:
+                trend = self.selection.settle_sides(placed.problem, cast(Array, factors), fit)
             return placed.at_rows(trend, placed.interpolate(trend, reach=0))
         trend = problem.trend(series, choice.lams)
         if not len(placed.times):

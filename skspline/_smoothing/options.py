@@ -80,7 +80,8 @@ _PARAMETERS = """
     one_sided : bool, default=False
         Use only the data up to each time. A criterion still chooses `lam` from all of it.
     robust : bool, default=False
-        Give outliers less weight, and gross ones none.
+        Give outliers less weight, and gross ones none. With `one_sided`, a point is judged by
+        earlier ones alone, and a lasting shift is followed from its fourth point on.
     asymmetry : float, optional
         The weight of points above the curve, against ``1 - asymmetry`` below: about 0.01 for a
         baseline, 0.99 for an upper envelope.

@@ -3,9 +3,9 @@
 The functions, the transformers and the regressors all act on `lam` here, so they agree.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -24,9 +24,10 @@ from .._solver.criteria.table import (
 from .._solver.fitting.likelihood import Problem, observed_weights
 from .._solver.optimize.prior_parameters import PriorFamily, fit_prior_parameters
 from .._solver.reweighting.baselines import BASELINES, Asymmetric
+from .._solver.reweighting.causal import causal_factors
 from .._solver.reweighting.outliers import Robust
 from .._solver.reweighting.robust_weights import REJECTED
-from .._solver.reweighting.rounds import Weighting, choose_and_reweight, reweight
+from .._solver.reweighting.rounds import Reweighted, Weighting, choose_and_reweight, reweight
 from .._time.grids import on_grid
 from .._typing import Array
 from .._warnings import warn
@@ -44,6 +45,7 @@ class Selection(NamedTuple):
     baseline: str | None = None
     upper: float | None = None  # where a search stops, if not at lam = inf
     with_curve: bool = True  # whether anyone can ask for the criterion's curve
+    one_sided: bool = False  # whether a point's weight must not depend on later points
 
     @classmethod
     def of(cls, options: SmoothingOptions) -> "Selection":
@@ -54,6 +56,7 @@ class Selection(NamedTuple):
             asymmetry=options.asymmetry,
             per_series=options.per_series,
             baseline=options.baseline,
+            one_sided=options.one_sided,
         )
 
     def check(self, rules: Collection[str]) -> "Selection":
@@ -100,7 +103,7 @@ class Selection(NamedTuple):
 
     def at(self, lam: float) -> "Selection":
         """The same reweighting, at a fixed lam."""
-        return Selection(lam, robust=self.robust, asymmetry=self.asymmetry, baseline=self.baseline)
+        return self._replace(lam=lam, smoothness=None, per_series=False, upper=None)
 
     def choose(self, problem: Problem) -> Choice:
         """lam for each series, at the weights as they are."""
@@ -163,6 +166,8 @@ class Selection(NamedTuple):
             choice = self.choose(problem)
             self.review(problem, choice)
             return choice, None, None
+        if self.one_sided:
+            return self._resolve_causally(problem)
         if self._alternates:
             choose = partial(self._choose, pooled=False)
             choice, (result,) = choose_and_reweight([problem], choose, self._weighting)
@@ -175,12 +180,33 @@ class Selection(NamedTuple):
             warn_of_rejected_signal(problem, factors)
             warn_of_followed_ends(problem, choice.lams, factors)
             factors *= factors > REJECTED
-        if not result.converged:
-            warn(
-                ConvergenceWarning,
-                "The weights of the robust or asymmetric fit did not settle. Try a larger lam.",
-            )
+        _warn_unless_settled(result)
         return choice, factors, result.trend
+
+    def settle_sides(
+        self, problem: Problem, factors: Array, fit: Callable[[Problem], Array]
+    ) -> Array:
+        """The asymmetric trend for a `fit` with a shape, from the factors of the free curve."""
+        result = cast(Asymmetric, self._weighting).settle(problem, factors, fit)
+        _warn_unless_settled(result)
+        return cast(Array, result.trend)
+
+    def _resolve_causally(self, problem: Problem) -> tuple[Choice, Array, None]:
+        """A criterion sees all the data, as it does for any one-sided fit. The weights don't."""
+        if problem.prior.order == 0:
+            raise ValueError(
+                "robust=True with one_sided=True needs order=1 or more: at order 0, earlier "
+                "points say nothing about the next."
+            )
+        if self._alternates:
+            choose = partial(self._choose, pooled=False)
+            choice, (result,) = choose_and_reweight([problem], choose, self._weighting)
+            self.review(problem, choice, result.factors)
+        else:
+            choice = self.choose(problem)
+        factors = causal_factors(problem, choice.lams)
+        warn_of_rejected_signal(problem, factors)
+        return choice, factors, None
 
     def fit_prior_parameters(self, family: PriorFamily, name: str) -> Array:
         """The likeliest point of a shape, found together with lam unless that is fixed."""
@@ -188,6 +214,14 @@ class Selection(NamedTuple):
         if not optimum.converged:
             warn(ConvergenceWarning, f"The search for {name} did not converge.")
         return optimum.point
+
+
+def _warn_unless_settled(result: Reweighted) -> None:
+    if not result.converged:
+        warn(
+            ConvergenceWarning,
+            "The weights of the robust or asymmetric fit did not settle. Try a larger lam.",
+        )
 
 
 def _ddr_lams(problem: Problem) -> Array:

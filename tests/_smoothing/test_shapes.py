@@ -135,7 +135,7 @@ def test_zeros_are_exact_and_outliers_go(rng):
         ({"shape": ("convex", "concave")}, "a straight line"),
         ({"shape": "convex", "drift": True}, "combined with drift"),
         ({"shape": "convex", "one_sided": True}, "combined with one_sided"),
-        ({"shape": "convex", "asymmetry": 0.1}, "combined with asymmetry"),
+        ({"shape": "convex", "baseline": "arpls"}, "combined with baseline"),
         ({"shape": "convex", "baseline": "arpls"}, "combined with baseline"),
         ({"shape": "convex", "noise_cov": np.eye(9)}, "combined with noise_cov"),
     ],

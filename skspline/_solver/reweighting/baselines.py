@@ -29,7 +29,7 @@ from .round_kernels import (
     store,
     total,
 )
-from .rounds import Weighting, rounding_noise
+from .rounds import Reweighted, Weighting, rounding_noise
 
 # The facts of a series: the size of a residual that is only rounding, the factor of an asymmetric
 # fit above the curve, and for airPLS the sum of the weighted absolute values.
@@ -37,6 +37,7 @@ _N_FACTS = N_SHARED_FACTS + 3
 _NOISE, _ABOVE, _SIZE = range(N_SHARED_FACTS, _N_FACTS)
 
 _TOLERANCE = 1e-3  # the stopping rule of both papers, as pybaselines has it by default
+_SOLVED = 1e-9  # of the largest value: a smaller residual of a fit with a shape has no side
 _LEAST_FACTOR = 1e-30  # a trace of weight keeps the fit determined
 
 
@@ -158,6 +159,25 @@ class Asymmetric(Weighting):
         facts = _first_facts(lams, _NOISE, rounding_noise(problem))
         facts[:, _ABOVE] = self.above
         return facts
+
+    def settle(
+        self, problem: Problem, factors: Array, fit: Callable[[Problem], Array]
+    ) -> Reweighted:
+        """The same rule, from these factors on, for another `fit` at the knots: one with a shape.
+
+        The loss is convex, so a curve that reproduces its own factors is the minimum.
+        """
+        on_curve = _SOLVED * problem.stats.largest[:, None]
+        seen = problem.row_weights() > 0
+        for _ in range(self.max_rounds):
+            trend = fit(problem.reweighted(factors))
+            residuals = problem.y - problem.at_rows(trend)
+            sides = np.where(residuals > 0, self.above, 1 - self.above)
+            moves = seen & (np.abs(residuals) > on_curve) & (sides != factors)
+            if not moves.any():
+                break
+            factors = np.where(moves, sides, factors)
+        return Reweighted(factors, not moves.any(), trend)
 
 
 class _Baseline(Weighting):

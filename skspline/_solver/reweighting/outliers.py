@@ -68,7 +68,7 @@ _STIFF_PERIOD = 20  # steps: the shortest cycle that the stiff curve follows
 _MOST_HUBER_ROUNDS, _STIFF_ROUNDS, _BISQUARE_ROUNDS = 25, 1, 3
 _SETTLED_SCALE = 0.95  # the Huber stage ends once the scale keeps this share of itself
 _SETTLED_FACTORS = 0.2  # rounds after smaller changes bring the curve no nearer to the truth
-_FEW_POINTS = 8.0  # the scale of n points is widened by this over n, as Student's quantiles are
+FEW_POINTS = 8.0  # the scale of n points is widened by this over n, as Student's quantiles are
 _FAR_BY_CHANCE = 0.04  # the share of points that is added to each side's count of far ones
 
 # All in scales.
@@ -76,7 +76,7 @@ _HUBER_BEND = 0.8
 _FAR = 2.0
 _INLIER = 3.0  # the points that the scale is refined from
 _INLIER_VARIANCE = 0.97334  # of a standard normal within that
-_FULL_WEIGHT, _NO_WEIGHT = 2.5, 5.0
+FULL_WEIGHT, NO_WEIGHT = 2.5, 5.0
 
 
 @step
@@ -173,20 +173,20 @@ def _leaning_huber(own: Any, residuals: Any, new: Any, stop: Any, scale: Any) ->
 
 @step
 def _bisquare(own: Any, residuals: Any, new: Any, stop: Any, scale: Any, final: Any) -> Any:
-    """Tukey's factors or, if `final`, the same curve between _FULL_WEIGHT and _NO_WEIGHT.
+    """Tukey's factors or, if `final`, the same curve between FULL_WEIGHT and NO_WEIGHT.
 
     A point that the curve can follow has a small residual, and is let be.
     """
-    widened_scale = scale * (1 + _FEW_POINTS / (stop - MARGIN))
+    widened_scale = scale * (1 + FEW_POINTS / (stop - MARGIN))
     for t in range(MARGIN, stop, WIDTH):
         deviation = load(own[_DEVIATION], t)
         unit = widened_scale * if_greater(1.0, deviation, 1.0, deviation) * load(own[_SPREAD], t)
         store(new, t, load(residuals, t) / unit)
     store(new, stop, repeat(np.nan))
-    forgive_gradual_runs(residuals, new, own[_SPREAD], stop, _FULL_WEIGHT)
+    forgive_gradual_runs(residuals, new, own[_SPREAD], stop, FULL_WEIGHT)
 
-    start = _FULL_WEIGHT if final else 0.0
-    slope = 1 / (_NO_WEIGHT - _FULL_WEIGHT) if final else 1 / CUT_OFF
+    start = FULL_WEIGHT if final else 0.0
+    slope = 1 / (NO_WEIGHT - FULL_WEIGHT) if final else 1 / CUT_OFF
     for t in range(MARGIN, stop, WIDTH):
         beyond = (absolute(load(new, t)) - start) * slope
         beyond = if_greater(beyond, 0.0, if_greater(beyond, 1.0, 1.0, beyond), 0.0)
