@@ -7,6 +7,7 @@ import numpy as np
 
 from .._solver.fitting.covariates import Coefficients, Regression
 from .._solver.fitting.likelihood import Problem
+from .._solver.priors.periodic import PeriodicDifferences
 from .._solver.reweighting.end_jumps import find_end_jumps
 from .._solver.reweighting.rejections import Rejections, count_rejections
 from .._solver.reweighting.robust_weights import REJECTED, row_medians
@@ -45,6 +46,8 @@ def warn_of_rejected_signal(problem: Problem, factors: Array) -> None:
 
 def warn_of_followed_ends(problem: Problem, lams: Array, factors: Array) -> None:
     """Of a run at an end that a robust fit has kept. No data can tell it from a new level."""
+    if isinstance(problem.prior, PeriodicDifferences):  # a circle has no ends
+        return
     if isinstance(problem, Regression) and problem.rank:  # covariates may explain a jump
         kept = problem.reweighted(factors)
         coefficients = Coefficients.solve(kept.estimate(lams).triangle).mean

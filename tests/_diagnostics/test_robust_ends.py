@@ -79,3 +79,8 @@ def test_jumps_with_an_explanation_are_no_outliers(rng):
     assert "followed" not in recorded(ENTRIES["function"], square_wave, 0.1)[1]
     after_a_gap = np.where((TIMES > 150) & (TIMES < 197), np.nan, y)
     assert "followed" not in recorded(ENTRIES["function"], after_a_gap, 10.0)[1]
+
+
+def test_a_circle_has_no_ends(rng):
+    y = rng.normal(size=200) + 20 * ((TIMES >= 197) | (TIMES < 60))
+    whittaker_smooth(y, 0.1, robust=True, periodic=True)
