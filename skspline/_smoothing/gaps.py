@@ -4,6 +4,7 @@ Neither changes the fit. A *hole* lies between two observations of a series, and
 time between them less one step, so on a grid it is the number of steps that are missing.
 """
 
+import re
 from datetime import timedelta
 from numbers import Real
 from typing import Any, NamedTuple
@@ -144,16 +145,10 @@ def _read_duration(duration: Any) -> Any:
     """A Timedelta if it has a fixed length, or else an offset."""
     if type(duration) is pd.DateOffset:
         return duration
-    if isinstance(duration, timedelta | np.timedelta64):
+    is_in_words = isinstance(duration, str) and re.search("[a-z]{3}", duration)  # as in "3 days"
+    if is_in_words or isinstance(duration, timedelta | np.timedelta64):
         return pd.Timedelta(duration)
-    if isinstance(duration, str) and not any(map(str.isalpha, duration)):
-        raise ValueError  # pandas would read "3" as nanoseconds
-    try:
-        offset = read_offset(duration)  # first, since a Timedelta reads "3MS" as milliseconds
-    except ValueError:
-        if str(duration).endswith("MS"):
-            raise
-        return pd.Timedelta(duration)  # such as "3 days"
+    offset = read_offset(duration)  # a Timedelta would read "3MS" as milliseconds
     if isinstance(offset, pd.offsets.Day):
         return pd.Timedelta(days=offset.n)
     return pd.Timedelta(offset) if isinstance(offset, pd.offsets.Tick) else offset
