@@ -81,3 +81,17 @@ def test_a_long_circle_keeps_its_digits_at_any_lam(order):
     variance = prior.smooth_with_variance(supple)[1]
     gains = 1 + (1 / (1 + supple.lams[:, None] * eigenvalues)).sum(axis=1, keepdims=True)
     assert_allclose(variance / gains * n, 1, rtol=1e-11)
+
+
+@pytest.mark.parametrize("holes", ["scattered", "across the join"])
+@pytest.mark.parametrize(("order", "uneven"), [(2, False), (3, True)])
+def test_the_misfit_of_a_forward_sweep_is_that_of_the_residuals(order, uneven, holes):
+    n = 3000
+    y, weights, rng = draw(n, holes)
+    knots = np.arange(n) + uneven * rng.uniform(0, 0.8, n)
+    prior = PeriodicDifferences(knots, order, float(n), uneven)
+    for lams in (np.geomspace(1e-2, 10, len(LAMS)), np.maximum(LAMS, 1e-2)):
+        jobs = at_every_lam(y, weights)._replace(lams=lams)
+        (mean, variance), misfit = prior.smooth_with_variance(jobs), prior.misfit(jobs)
+        assert_allclose(misfit.rss, np.nansum(weights * (y - mean) ** 2, axis=1), rtol=1e-9)
+        assert_allclose(misfit.edf, (jobs.observed_weights() * variance).sum(axis=1), rtol=1e-9)

@@ -8,6 +8,8 @@ from typing import NoReturn, Self
 import numpy as np
 
 from ..._typing import Array, Index
+from ..jit.lanes import WIDTH
+from ..sweeps.criterion_kernels import Misfit
 from ..sweeps.difference_kernels import GRID, NO_TIMES, SHARED_TIMES
 from ..sweeps.fast_paths import settling_time
 from ..sweeps.jobs import (
@@ -26,6 +28,7 @@ from ..sweeps.periodic_kernels import (
     ERROR_WEIGHT,
     KNOWN,
     periodic_forward_kernel,
+    periodic_misfit_kernel,
     periodic_smoothing_kernel,
     periodic_tape_slots,
 )
@@ -112,6 +115,14 @@ class PeriodicDifferences(Prior):
     def likelihood(self, jobs: Jobs) -> tuple[Array, Array]:
         rss, logdet, _ = self._forward(jobs, 0)
         return rss, logdet
+
+    def misfit(self, jobs: Jobs) -> Misfit | None:
+        sums = np.empty((len(Misfit._fields), len(jobs.lams)))
+        spacing, times = self._spacing_and_times()
+        spare = np.empty(2 * WIDTH)  # a value and a slope for each lane
+        run = periodic_misfit_kernel(self.order, spacing)
+        run(*self._at_most_rigid(jobs).arguments(), times, spare, sums.T)
+        return Misfit(*sums)
 
     def whiten(self, jobs: Jobs) -> tuple[Array, Array]:
         """The errors of `one_step`, and then `order` more for the join."""
@@ -231,6 +242,9 @@ class OwnCircles(PeriodicDifferences):
         for mine, circle, own in self._each(jobs):
             rss[mine], logdet[mine] = circle.likelihood(own)
         return rss, logdet
+
+    def misfit(self, jobs: Jobs) -> None:
+        return None
 
     def _backward(self, jobs: Jobs, n_channels: int) -> tuple[Backward, Array]:
         channels = np.zeros((len(jobs.lams), n_channels, jobs.y.shape[1]))

@@ -21,7 +21,20 @@ import numba
 import numpy as np
 
 from ..jit.compilation import Kernel, kernel, reads, step, writes
-from ..jit.lanes import block, gather, if_greater, lookup, record, registers, replay, scatter
+from ..jit.lanes import (
+    WIDTH,
+    block,
+    dual,
+    dual_registers,
+    gather,
+    if_greater,
+    lookup,
+    record,
+    registers,
+    replay,
+    scatter,
+    value_and_slope,
+)
 from .difference_kernels import (
     MEASURES,
     R_COLUMNS,
@@ -255,6 +268,63 @@ def periodic_forward_kernel(d: int, width: int, spacing: int) -> Kernel:
             summarise(V, c, b, sums, summary, jobs)
 
     return periodic_forward
+
+
+@cache
+def periodic_misfit_kernel(d: int, spacing: int) -> Kernel:
+    """The columns of a `Misfit`, as slopes of the likelihood's terms: see `misfit_kernel`."""
+    measure = MEASURES[spacing]
+
+    @kernel(*JOB_TYPES, reads(2), writes(1, "C"), writes(2), variant=(d, spacing))
+    def periodic_misfit(
+        y: Any, weights: Any, series: Any, lams: Any, times: Any, spare: Any, out: Any
+    ) -> None:
+        for first in range(0, len(lams), WIDTH):
+            jobs = block(first, len(lams), WIDTH)
+            rows = lookup(series, jobs)
+            q = 1.0 / gather(lams, jobs, ())
+            U = dual_registers(WIDTH, d, d)
+            p = dual_registers(WIDTH, d, 1)
+            Z = dual_registers(WIDTH, d, d)
+            z = dual_registers(WIDTH, d, 1)
+            M = dual_registers(WIDTH, d, d)
+            R = dual_registers(WIDTH, d, R_COLUMNS)
+            G = dual_registers(WIDTH, d, 1)
+            V = dual_registers(WIDTH, d, d)
+            c = dual_registers(WIDTH, d, 1)
+            b = dual_registers(WIDTH, d, 1)
+            row = dual_registers(WIDTH, d, 1)
+            sums = dual_registers(WIDTH, N_SUMS, 1)
+            h = registers(WIDTH, d, 1)
+            unit_steps(h)
+            _begin(U, p, M, gather(lams, jobs, ()))
+            alive, edf = True, 0.0 * q
+            for t in range(y.shape[1]):
+                measure(h, times, rows, t + d)
+                factor, slope = value_and_slope(advance(U, p, h, dual(q, q), R, G))
+                edf += slope * (1.0 / factor)
+                rotate(z, R)
+                data = observation(y, weights, rows, t)
+                if alive:
+                    for k in range(d):
+                        _advance_column(Z, M, k, (h, R, G), row)
+                    _merge_if_due(U, p, Z, M, data[1], spare)
+                error, weight = _observe(p, (Z, M, z), data, (V, c, b), row, alive)
+                sums[RSS] += weight * error * error
+                if alive and t & _CHECK_MASK == _CHECK_MASK:
+                    alive = _in_any_lane(_fade(Z, M[d - 1, d - 1]), spare)
+            for i in range(d):
+                error, weight = _close(i, U, p, (Z, M, z), (V, c, b), row)
+                sums[RSS] += weight * error * error
+            for i in range(d):
+                factor, slope = value_and_slope(c[i])
+                edf += slope * reciprocal(factor)
+            penalised, slope = value_and_slope(sums[RSS])
+            scatter(out, jobs, (0,), penalised + slope)
+            scatter(out, jobs, (1,), edf)
+            scatter(out, jobs, (2,), 1.0 + slope * reciprocal(penalised))
+
+    return periodic_misfit
 
 
 def periodic_tape_slots(d: int, variance: bool) -> int:
