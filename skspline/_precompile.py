@@ -56,6 +56,7 @@ def _smooth(order: int, shape: tuple[int, ...], positions: Array | None = None) 
         for lam in (10.0, "reml", "gcv"):
             smooth(y, lam)
         smooth(y, 10.0, one_sided=True)
+        smooth(y, 10.0, one_sided=True, robust=True)
         smooth(y, 10.0, weights=np.ones(shape))
     if len(shape) == 1:  # a regressor also needs variances
         times = np.arange(float(_SHORT)) if positions is None else positions

@@ -159,7 +159,7 @@ def warn_of_fills(
         warn(
             InputWarning,
             f"{name} holds {' and '.join(shown)}, far from its other values, which looks like a "
-            f"fill value but was smoothed as data. If it means missing, pass nodata={option}. If "
+            f"fill value but was taken as data. If it means missing, pass nodata={option}. If "
             "it is data, pass nodata=False.",
             topic=f"nodata={option}",
         )
