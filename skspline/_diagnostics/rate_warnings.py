@@ -3,22 +3,18 @@
 import numpy as np
 from scipy.linalg import null_space, orth
 from scipy.optimize import linprog
-from scipy.special import chdtri
 
 from .._checks import check_number, name_rows
 from .._solver.criteria.rate_criteria import RateFit
-from .._solver.criteria.table import Choice, choose
+from .._solver.criteria.table import Choice
 from .._solver.fitting.covariates import Regression
 from .._solver.fitting.penalised_rates import Rates
-from .._solver.sweeps.jobs import ONE_SERIES
 from .._typing import Array, Mask
 from .._warnings import FitWarning, warn
 
 _MOST_EVENTS = 1e12  # in a row; beyond it, rounding in the deviance rivals the noise
 _NO_MOVE = 1e-9  # of a row along a free direction of length 1; less is rounding
 _SAMPLE = 500  # rows, which mostly suffice to show that no direction escapes
-_GROSS_DISPERSION = 10  # the bands are then about a third as wide as they should be
-_FEWEST_TO_JUDGE = 10  # degrees of freedom; with fewer, chance can give so large a median
 _FAR_LESS_LIKELY = 20  # in -2 log likelihood: odds of 22,000 to 1
 
 
@@ -118,28 +114,3 @@ def review_rate_choice(fit: RateFit, choice: Choice, criterion: str, dispersion:
                 f"{name} chose a curve that chases single events, as it can when counts are "
                 "small. Use lam='reml'.",
             )
-    if dispersion == 1:
-        _review_dispersion(fit.working, fit.rates.family.name)
-
-
-def _review_dispersion(working: Regression, family: str) -> None:
-    """Warn if the counts scatter far more than the family allows.
-
-    The fit itself follows such scatter, so it is measured about a Gaussian fit to the working
-    values, whose variance is free. The median ignores a few sharp features, such as infancy.
-    """
-    if working.n_free < _FEWEST_TO_JUDGE:
-        return
-    fitted, variances = working.influence(ONE_SERIES, choose(working, "reml").lams)
-    weights = working.row_weights()
-    left_over = np.maximum(1 - weights * variances, 1e-6)
-    squares = weights * (working.y - fitted) ** 2 / left_over
-    dispersion = np.median(squares) / chdtri(1, 0.5)
-    if dispersion > _GROSS_DISPERSION:
-        warn(
-            FitWarning,
-            f"The counts vary about {dispersion:,.0f} times as much as family={family!r} allows, "
-            "so the trend may follow noise and its bands are too narrow. Check that y is events / "
-            "exposure. If it is, use dispersion='auto', or add the covariates that explain the "
-            "scatter.",
-        )

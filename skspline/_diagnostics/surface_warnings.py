@@ -5,11 +5,15 @@ import numpy as np
 from .._solver.fitting.penalised_rates import Family, Rates
 from .._solver.two_d.chain import Uncertainty
 from .._solver.two_d.penalty import Penalty, settles_polynomials
-from .._solver.two_d.reml import PooledCells, SurfaceChoice
+from .._solver.two_d.reml import PooledCells, RowFit, SurfaceChoice, stiffer_surface
 from .._typing import Array, Mask
 from .._warnings import FitWarning, warn
+from .dispersion_warnings import may_hide_scatter, review_estimate, review_scatter
 from .rate_warnings import escaping_rows
 
+_ROUGHEST_SURFACE = (
+    0.7  # edf / n; scatter in proportion to a widely varying mean gives 0.73 to 0.85
+)
 _TOLERATED_ERROR = 1e-6  # of the variances, on average; the tests hold a fit to its twin this well
 
 
@@ -96,6 +100,19 @@ def review_surface_choice(choice: SurfaceChoice, names: np.ndarray, are_counts: 
             f"{lowest}, so next to nothing is smoothed that way. Give that lam as a number to "
             "smooth more.",
         )
+
+
+def review_surface_scatter(
+    fit: RowFit, cells: PooledCells, penalty: Penalty, free: Mask, given: float | None
+) -> None:
+    """Warn if the dispersion does not suit the counts. REML chose the `free` axes' lam."""
+    if given is None:
+        review_estimate(fit.scatter, lam_was_chosen=bool(free.any()), roughest=_ROUGHEST_SURFACE)
+        return
+    if free.any() and may_hide_scatter(fit.scatter, given):
+        fit = stiffer_surface(cells, penalty, fit.rates.family, free)
+    # At a given lam, scatter along one coordinate alone may be a curve that the fit has missed.
+    review_scatter(*fit, given, cells.row_orders(), along=max if free.any() else min)
 
 
 def review_variances(weights: Array, uncertainty: Uncertainty) -> None:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, NoReturn, cast
 import numpy as np
 
 from .._checks import refuse_together, review_exposure
+from .._diagnostics.dispersion_warnings import review_trend_scatter, review_weekdays
 from .._diagnostics.forecast_warnings import steps_with_loose_bands, warn_of_loose_bands
 from .._diagnostics.rate_warnings import check_counts, review_rate_choice
 from .._smoothing.selection import Selection
@@ -245,6 +246,8 @@ def fit_rates(
     in_use = fit.dispersion(dispersion)
     if choice.curve is not None:
         review_rate_choice(fit, choice, str(selection.lam), in_use)
+    review_weekdays(fit, axis, data.steps)
+    review_trend_scatter(fit, dispersion, lam_was_chosen=choice.curve is not None)
 
     part = WeightedModel(model, choice.lams, variances=np.array([in_use]), shares=np.ones(1))
     # The link keeps every rate nonnegative already.

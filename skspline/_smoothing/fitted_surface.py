@@ -5,18 +5,23 @@ solver is quickest with the longer axis first, so tables are turned on their way
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
 from .._checks import name_rows
-from .._diagnostics.surface_warnings import check_cells, review_surface_choice, review_variances
+from .._diagnostics.surface_warnings import (
+    check_cells,
+    review_surface_choice,
+    review_surface_scatter,
+    review_variances,
+)
 from .._solver.fitting.penalised_rates import FAMILIES, Family, Rates
 from .._solver.two_d.chain import RowChain
 from .._solver.two_d.penalty import Penalty
 from .._solver.two_d.probes import values_at, variances_at
-from .._solver.two_d.reml import PooledCells, choose_surface_lams, find_mode
+from .._solver.two_d.reml import PooledCells, RowFit, choose_surface_lams, find_mode
 from .._time.axis import TimeAxis
 from .._time.grids import count_steps, on_grid
 from .._typing import Array, Index, Mask
@@ -157,6 +162,7 @@ class SurfaceOptions(NamedTuple):
     lam: Array  # of each coordinate; NaN where REML is to choose it
     order: tuple[int, ...]
     family: str
+    dispersion: float | None = 1.0  # None where it is to be estimated; older pickles have none
 
 
 class SurfaceRows(NamedTuple):
@@ -190,7 +196,7 @@ class FittedSurface:
 
     coordinates: list[Coordinate]
     rows: SurfaceRows
-    options: SurfaceOptions  # with the lam that was chosen
+    options: SurfaceOptions  # with the lam that was chosen, and the dispersion in use
     at_bound: Mask
     table: Array  # on the link scale
     weights: Array  # at which the system was factored
@@ -204,6 +210,10 @@ class FittedSurface:
     @property
     def _penalty(self) -> Penalty:
         return _turned_penalty(self.table.shape, self.options.order, self.options.lam)
+
+    @property
+    def dispersion(self) -> float:
+        return self.sigma**2 if self.family is None else cast(float, self.options.dispersion)
 
     def edf(self) -> float:
         return float(np.vdot(self.weights, self.variances))
@@ -243,14 +253,14 @@ class FittedSurface:
         y = np.where(cells.seen, cells.y, np.nan)
         residuals = self._residuals(y, self.table, cells.weights)
         if self.family is None:
-            residuals *= np.sqrt(cells.weights) / (self.sigma or 1.0)
+            residuals *= np.sqrt(cells.weights)
         columns = {
             "y": y,
             "weight": cells.weights,
             "fitted": self.to_rates(self.table),
             "trend": self.table,
             "std": self.sigma * np.sqrt(self.variances),
-            "residual": residuals,
+            "residual": residuals / (self.sigma or 1.0),
         }
         index = pd.MultiIndex.from_product([each.labels() for each in self.coordinates])
         return pd.DataFrame({name: table.ravel() for name, table in columns.items()}, index)
@@ -293,7 +303,7 @@ def fit_surface(
     at_bound = np.zeros(2, bool)
     try:
         if free.any():
-            choice = choose_surface_lams(cells, penalty, family, free)
+            choice = choose_surface_lams(cells, penalty, family, free, options.dispersion)
             review_surface_choice(choice, names, are_counts=family is not None)
             penalty = penalty.at(choice.lam)
             at_bound = choice.at_lowest | (free & np.isinf(choice.lam))
@@ -306,8 +316,14 @@ def fit_surface(
 
     uncertainty = mode.chain.uncertainty()
     review_variances(mode.weights, uncertainty)
-    dof = cells.n_rows - penalty.nullity
-    sigma = float(np.sqrt(mode.objective / dof)) if dof else np.nan
+    if family is None:
+        dof = cells.n_rows - penalty.nullity
+        variance = mode.objective / dof if dof else np.nan
+    else:
+        fit = RowFit.of(cells, family, mode, uncertainty.variances)
+        review_surface_scatter(fit, cells, penalty, free, options.dispersion)
+        variance = options.dispersion or fit.scatter.dispersion
+        options = options._replace(dispersion=variance)
     return FittedSurface(
         coordinates,
         rows,
@@ -316,5 +332,5 @@ def fit_surface(
         table=_turned(mode.table.values, turn),
         weights=_turned(mode.weights, turn),
         variances=_turned(np.maximum(uncertainty.variances, 0), turn),
-        sigma=sigma if family is None else 1.0,
+        sigma=float(np.sqrt(variance)),
     )

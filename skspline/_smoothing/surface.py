@@ -19,6 +19,7 @@ from .._checks import (
     review_exposure,
 )
 from .._containers.frames import check_features, check_table, column, column_names
+from .._diagnostics.rate_warnings import check_dispersion
 from .._docstrings import shared_text
 from .._solver.fitting.penalised_rates import FAMILIES
 from .._stored.state import Stored, public
@@ -63,6 +64,10 @@ class WhittakerSurface(Stored, Regressor):
     family : {"gaussian", "poisson", "binomial"}, default="gaussian"
         With the last two, y is a rate, `sample_weight` is its exposure or number of trials, and the
         surface is the rate's logarithm or logit.
+    dispersion : float or "auto", default=1.0
+        For counts, their variance over the variance that `family` allows. Most real counts have
+        more than 1, and "auto" estimates it together with `lam`. Standard errors grow as its root,
+        and REML chooses a larger `lam`; the surface at a given `lam` does not depend on it.
 
     Attributes
     ----------
@@ -77,7 +82,10 @@ class WhittakerSurface(Stored, Regressor):
     edf_ : float
         The effective degrees of freedom: how many parameters the fit is worth.
     sigma_ : float
-        The standard deviation of Gaussian noise at weight 1, in the unit of y. It is 1 for counts.
+        The standard deviation of Gaussian noise at weight 1, in the unit of y. For counts it is the
+        root of `dispersion_`.
+    dispersion_ : float
+        The dispersion in use, given or estimated. For Gaussian data it is ``sigma_**2``.
     trend_ : ndarray of shape (n,)
         The surface at the rows that were fitted; for counts, on the log or logit scale.
     residuals_ : ndarray of shape (n,)
@@ -108,10 +116,21 @@ class WhittakerSurface(Stored, Regressor):
 
     _stored_parts = {"_surface": FittedSurface}
 
-    def __init__(self, lam: Any = "reml", *, order: Any = 2, family: str = "gaussian") -> None:
+    def __init__(
+        self,
+        lam: Any = "reml",
+        *,
+        order: Any = 2,
+        family: str = "gaussian",
+        dispersion: float | str = 1.0,
+    ) -> None:
         self.lam = lam
         self.order = order
         self.family = family
+        self.dispersion = dispersion
+
+    def _from_state(self, state: dict[str, Any]) -> None:
+        super()._from_state({"dispersion": 1.0} | state)  # older pickles' meaning
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -129,6 +148,7 @@ class WhittakerSurface(Stored, Regressor):
                 check_integer(each, "order", 1, _MAX_ORDER) for each in _pair(self.order, "order")
             ),
             check_choice(self.family, "family", ("gaussian", *FAMILIES)),
+            check_dispersion(self.dispersion, self.family),
         )
 
     @warns_once
@@ -314,6 +334,11 @@ class WhittakerSurface(Stored, Regressor):
             counts on the log or logit scale; and `residual`, the deviance residual over `sigma_`.
         """
         return self._fitted().by_cell()
+
+    @property
+    def dispersion_(self) -> float:
+        """The dispersion in use, given or estimated. For Gaussian data it is ``sigma_**2``."""
+        return self._fitted().dispersion
 
     @property
     def step_(self) -> tuple[Any, ...]:

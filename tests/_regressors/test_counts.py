@@ -80,9 +80,10 @@ def simulate(rng, times, exposure=300):
     return times[:, None].astype(float), events, exposure
 
 
-def fit(family, X, events, exposure, **options):
-    """Any warning is an error."""
-    with warnings.catch_warnings(action="error", category=UserWarning):
+def fit(family, X, events, exposure, overdispersed=False, **options):
+    """Any warning is an error, but for the one that `overdispersed` counts must give."""
+    strict = warnings.catch_warnings(action="error", category=UserWarning)
+    with pytest.warns(FitWarning, match="vary about") if overdispersed else strict:
         return WhittakerRegressor(family=family, **options).fit(X, events / exposure, exposure)
 
 
@@ -144,7 +145,8 @@ def test_mortality(data, family, fixed, value, time):
     exposure = table["exposure"].to_numpy()
     if family == "binomial":
         exposure = np.round(exposure + deaths / 2)
-    assert_as_twin(family, X, deaths, exposure, np.arange(X.min(), X.max() + 6))
+    knots = np.arange(X.min(), X.max() + 6)
+    assert_as_twin(family, X, deaths, exposure, knots, overdispersed=time == "year")
 
 
 @both_families

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -93,7 +94,8 @@ def test_mortality(data, family):
     if family == "gaussian":
         y, w = np.log(y), table["deaths"].to_numpy()
     X = table[["age", "year"]]
-    surface = WhittakerSurface(family=family).fit(X, y, w)
+    with nullcontext() if family == "gaussian" else pytest.warns(FitWarning, match="vary about"):
+        surface = WhittakerSurface(family=family).fit(X, y, w)
     twin_at = partial(Twin, (10, 8), np.arange(80), y, w, family=family)
     expected = reml_lam(twin_at, surface.lam_)
     assert_allclose(surface.lam_, expected, rtol=1e-6)

@@ -10,9 +10,17 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from ..._typing import Array
+from ..._typing import Array, Index
 from ..fitting.covariates import Regression
-from ..fitting.dispersion import RemlTerms, Scatter, estimate_dispersion, scores_along
+from ..fitting.dispersion import (
+    RemlTerms,
+    Scatter,
+    best_along,
+    count_candidates,
+    estimate_dispersion,
+    persistence,
+    scores_along,
+)
 from ..fitting.penalised_rates import (
     Iterate,
     Rates,
@@ -77,15 +85,22 @@ class RateFit:
     def dispersion(self, given: float | None = None) -> float:
         return given or self.scatter.dispersion
 
-    def reml_terms(self, dispersion: float | None) -> RemlTerms:
+    def rows_in_time(self) -> Index:
+        return np.argsort(self.regression.at_rows(self.regression.prior.knots), kind="stable")
+
+    def _misfit_and_logdet(self) -> tuple[float, float]:
         deviance = self.rates.deviances(self.optimum.predictor).sum()
         (logdet,) = self.working.estimate(np.array([self.lam])).logdet
-        return RemlTerms(deviance + self.optimum.penalty, logdet, self.dispersion(dispersion))
+        return deviance + self.optimum.penalty, logdet
+
+    def reml_terms(self) -> RemlTerms:
+        correlation = persistence(self.rates, self.optimum.predictor, [self.rows_in_time()])
+        return RemlTerms(*self._misfit_and_logdet(), self.scatter, correlation)
 
     def score(self, criterion: str, dispersion: float) -> float:
         """On the scale of -2 log likelihood."""
         if criterion == "reml":
-            misfit, logdet, _ = self.reml_terms(dispersion)
+            misfit, logdet = self._misfit_and_logdet()
             return float(misfit / dispersion + logdet)
         deviance = self.rates.deviances(self.optimum.predictor).sum()
         price = 2 if criterion == "aic" else np.log(len(self.rates.y))
@@ -143,12 +158,14 @@ def _scan(path: _Path, criterion: str, dispersion: float | None) -> tuple[Array,
                 raise
             break
         if dispersion is None:
-            terms.append(fit.reml_terms(None))
+            terms.append(fit.reml_terms())
             scores.append(scores_along(terms)[-1])
         else:
             scores.append(fit.score(criterion, dispersion))
         if log_lam < lower and (criterion != "reml" or scores[-1] > scores[-2]):
             break
+    if terms:
+        del scores[count_candidates(terms) :]
     return grid[: len(scores)][::-1], np.array(scores[::-1])
 
 
@@ -198,6 +215,16 @@ def choose_for_rates(
     else:
         log_lam = _refine(path, criterion, dispersion, grid[best - 1 : best + 2])
     return Choice(np.exp([log_lam]), np.array([at_top or best == 0]), (np.exp(grid), scores))
+
+
+def stiffer_fit(fit: RateFit) -> RateFit:
+    """Roughly what REML chooses if it estimates the dispersion, among this lam and larger ones."""
+    if fit.lam == np.inf:
+        return fit
+    path = _Path(fit.rates, fit.regression)
+    grid, _ = path.grid()
+    fits = [path.at(log_lam) for log_lam in grid[grid > np.log(fit.lam)]] + [fit]
+    return fits[best_along([each.reml_terms() for each in fits])]
 
 
 def match_rate_smoothness(rates: Rates, regression: Regression, target: float) -> Choice:

@@ -3,6 +3,8 @@
 One factor of the system gives the surface, the determinant in the criterion and its exact slopes.
 The criterion can have several minima and is flat toward both ends, so the search scans, descends,
 tries the limits, and ends at a root of the slopes.
+
+A `dispersion` of None is estimated from each fit. Gaussian data ignore it.
 """
 
 from typing import NamedTuple
@@ -11,6 +13,14 @@ import numpy as np
 from scipy.optimize import minimize, root
 
 from ..._typing import Array, Index, Mask
+from ..fitting.dispersion import (
+    RemlTerms,
+    Scatter,
+    best_along,
+    estimate_dispersion,
+    persistence,
+    scores_along,
+)
 from ..fitting.penalised_rates import Family, Iterate, Rates, maximise_likelihood
 from .chain import RowChain, SolvedTable
 from .penalty import Penalty
@@ -22,6 +32,11 @@ _LAST_STEP = 1e-9
 _LEAST_SMOOTHING = 1e-6  # lam, over a typical weight; less would cost the holes too many digits
 _MOST_SMOOTHING = 1e7  # lam times the least positive eigenvalue, likewise: all but a polynomial
 _SCAN_POINTS = 6  # in each direction; the scan has only to find the valley
+_WALK_STEP = np.log(10)  # in log lam, between the fits from which the dispersion starts
+_LEAPS = np.array([1e4, 1e2])  # times one lam, where a sharp feature may hold the other down
+_SAME_VALLEY = 0.3  # a change in the log of the dispersion that calls for no new scan
+_NEAR_ENOUGH = 0.02  # and for no new descent: the root of the slopes does the rest
+_MOST_ROUNDS = 30  # of descent; most tables take two, and one that is all but interpolated ten
 _TIE = 1e-7  # of the criterion: lam = inf wins if it is no worse than this
 _FLAT = 1e-3  # a slope of the criterion in log lam that counts as converged
 _ROUNDING = 1e-13  # of y: residuals below this are rounding, not noise
@@ -32,8 +47,10 @@ class PooledCells(NamedTuple):
 
     y: Array  # weighted means; 0 in a hole
     weights: Array  # summed precisions or exposures; 0 in a hole
-    n_rows: int
     within: float  # the weighted sum of squares about the cells' means
+    row_cells: Index
+    row_y: Array
+    row_weights: Array
 
     @classmethod
     def pool(cls, shape: tuple[int, ...], cell: Index, y: Array, weights: Array) -> "PooledCells":
@@ -42,7 +59,11 @@ class PooledCells(NamedTuple):
         totals = np.bincount(cell, weights, size).astype(float)
         means = np.bincount(cell, weights * y, size) / np.where(totals > 0, totals, 1)
         within = float(weights @ (y - means[cell]) ** 2)
-        return cls(means.reshape(shape), totals.reshape(shape), len(y), within)
+        return cls(means.reshape(shape), totals.reshape(shape), within, cell, y, weights)
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.row_y)
 
     @property
     def seen(self) -> Mask:
@@ -56,12 +77,34 @@ class PooledCells(NamedTuple):
         """Of the seen cells."""
         return Rates(family, self.y[self.seen], self.weights[self.seen])
 
+    def row_orders(self) -> list[Index]:
+        """The rows as they lie along each axis."""
+        down, across = np.divmod(self.row_cells, self.y.shape[1])
+        return [np.lexsort((down, across)), np.lexsort((across, down))]
+
+    def row_rates(self, family: Family) -> Rates:
+        return Rates(family, self.row_y, self.row_weights)
+
 
 class Mode(NamedTuple):
     table: SolvedTable  # on the link scale
     weights: Array  # the curvature of minus the log-likelihood
     chain: RowChain  # factored at those weights
     objective: float  # deviance plus penalty
+
+
+class RowFit(NamedTuple):
+    """A surface at the rows of data. Rows that share a cell tell of the dispersion too."""
+
+    rates: Rates
+    predictor: Array
+    scatter: Scatter
+
+    @classmethod
+    def of(cls, cells: PooledCells, family: Family, mode: Mode, variances: Array) -> "RowFit":
+        rates, predictor = cells.row_rates(family), mode.table.values.flat[cells.row_cells]
+        edf = float(np.vdot(mode.weights, variances))
+        return cls(rates, predictor, estimate_dispersion(rates, predictor, edf))
 
 
 def find_mode(
@@ -110,26 +153,42 @@ class _Reml:
     """Minus twice the log of the restricted likelihood, less a constant.
 
     It is misfit + log |weights + penalty| - log |penalty|. For counts this is Laplace's
-    approximation and the misfit is the penalised deviance. For Gaussian noise of unknown variance
-    it is the logarithm of that, times the residual degrees of freedom.
+    approximation and the misfit is the penalised deviance over the dispersion. For Gaussian noise
+    of unknown variance it is the logarithm of that deviance, times the residual degrees of freedom.
     """
 
     def __init__(self, cells: PooledCells, penalty: Penalty, family: Family | None) -> None:
+        self.dispersion = 1.0
         self._cells = cells
         self._penalty = penalty
         self._family = family
         self._guess: Array | None = None
         self._noise_floor = _ROUNDING**2 * float((cells.weights * cells.y**2).sum()) or 1.0
 
-    def _evaluate(self, lam: Array) -> tuple[Mode, float, float]:
-        """The mode, the criterion, and the misfit's slope in the penalised deviance."""
+    def _fit(self, lam: Array) -> tuple[Mode, float]:
+        """The mode, and the criterion's determinants."""
         penalty = self._penalty.at(lam)
         mode = find_mode(self._cells, penalty, self._family, self._guess)
         self._guess = mode.table.values
-        determinants = mode.chain.log_determinant() - penalty.log_determinant()[0]
+        return mode, mode.chain.log_determinant() - penalty.log_determinant()[0]
+
+    def _at_rows(self, mode: Mode, variances: Array) -> RowFit:
+        assert self._family is not None
+        return RowFit.of(self._cells, self._family, mode, variances)
+
+    def terms(self, lam: Array) -> tuple[RemlTerms, RowFit]:
+        """For counts, with the dispersion that this fit gives."""
+        mode, determinants = self._fit(lam)
+        fit = self._at_rows(mode, mode.chain.uncertainty().variances)
+        correlation = persistence(fit.rates, fit.predictor, self._cells.row_orders())
+        return RemlTerms(mode.objective, determinants, fit.scatter, correlation), fit
+
+    def _evaluate(self, lam: Array) -> tuple[Mode, float, float]:
+        """The mode, the criterion, and the misfit's slope in the penalised deviance."""
+        mode, determinants = self._fit(lam)
         if self._family is not None:
-            return mode, mode.objective + determinants, 1.0
-        dof = self._cells.n_rows - penalty.nullity
+            return mode, mode.objective / self.dispersion + determinants, 1 / self.dispersion
+        dof = self._cells.n_rows - mode.chain.penalty.nullity
         if mode.objective < self._noise_floor:
             return mode, dof * np.log(self._noise_floor) + determinants, 0.0
         return mode, dof * np.log(mode.objective) + determinants, dof / mode.objective
@@ -141,11 +200,13 @@ class _Reml:
         except np.linalg.LinAlgError:
             return np.inf
 
-    def with_slopes(self, lam: Array) -> tuple[float, Array]:
-        """The slopes are in log lam."""
+    def with_slopes(self, lam: Array, own_dispersion: bool = False) -> tuple[float, Array]:
+        """The slopes are in log lam. With `own_dispersion` they take this fit's estimate of it."""
         mode, value, misfit_slope = self._evaluate(lam)
         table, penalty = mode.table, mode.chain.penalty
         uncertainty = mode.chain.uncertainty()
+        if own_dispersion:
+            misfit_slope = 1 / self._at_rows(mode, uncertainty.variances).scatter.dispersion
         slopes = misfit_slope * penalty.finite * table.roughness_with(table)
         slopes += uncertainty.traces - penalty.log_determinant()[1]
         if self._family is not None:
@@ -165,13 +226,21 @@ class SurfaceChoice(NamedTuple):
 
 
 def choose_surface_lams(
-    cells: PooledCells, penalty: Penalty, family: Family | None, free: Mask
+    cells: PooledCells,
+    penalty: Penalty,
+    family: Family | None,
+    free: Mask,
+    dispersion: float | None,
 ) -> SurfaceChoice:
     """Search the `free` axes' lam. The others keep that of `penalty`, where these are positive."""
     criterion = _Reml(cells, penalty, family)
     low, high = _log_bounds(cells, penalty, family)
-    lam = _scan(criterion, np.array(penalty.lams), free, low, high)
-    lam = _descend(criterion, lam, free, low, high)
+    lam = np.array(penalty.lams)
+    if dispersion is None:
+        lam = _descend_with_dispersion(criterion, lam, free, low, high)
+    else:
+        criterion.dispersion = dispersion
+        lam = _descend(criterion, _scan(criterion, lam, free, low, high), free, low, high)
 
     # The criterion levels out at both ends, so rounding decides how near a descent gets to them.
     lowest = criterion.value(lam)
@@ -188,8 +257,43 @@ def choose_surface_lams(
     inside = free & ~at_lowest & np.isfinite(lam)
     if not inside.any():
         return SurfaceChoice(lam, at_lowest, True)
-    lam, slope = _polish(criterion, lam, inside)
+    lam, slope = _polish(criterion, lam, inside, own_dispersion=dispersion is None)
     return SurfaceChoice(lam, at_lowest, slope < _FLAT)
+
+
+def stiffer_surface(cells: PooledCells, penalty: Penalty, family: Family, free: Mask) -> RowFit:
+    """Roughly what REML chooses if it estimates the dispersion, among these lam and larger ones."""
+    lam, criterion = np.array(penalty.lams), _Reml(cells, penalty, family)
+    top, _ = _scan_range(*_log_bounds(cells, penalty, family))
+    finite = free & np.isfinite(lam)
+    room = (top - np.log(lam, where=finite, out=top.copy())).max()
+    together, *alone = _directions(finite)
+    walks = [
+        (together, np.exp(np.arange(room, 0, -_WALK_STEP))),
+        *((each, _LEAPS) for each in alone),
+    ]
+
+    own = criterion.terms(lam)
+    best, lowest = own[1], 0.0
+    for moving, factors in walks:
+        walk = _walk(criterion, [np.where(moving, lam * factor, lam) for factor in factors])
+        terms, fits = zip(*walk, own)
+        scores, chosen = scores_along(terms), best_along(terms)
+        if chosen < len(walk) and (best is own[1] or scores[chosen] - scores[-1] < lowest):
+            best, lowest = fits[chosen], scores[chosen] - scores[-1]
+    return best
+
+
+def _walk(criterion: _Reml, lams: list[Array]) -> list[tuple[RemlTerms, RowFit]]:
+    """The fits of counts at falling lam, as far down as they can be made."""
+    walk: list[tuple[RemlTerms, RowFit]] = []
+    try:
+        for lam in lams:
+            walk.append(criterion.terms(lam))
+    except np.linalg.LinAlgError:
+        if not walk:
+            raise
+    return walk
 
 
 def _log_bounds(cells: PooledCells, penalty: Penalty, family: Family | None) -> tuple[Array, Array]:
@@ -215,12 +319,14 @@ def _directions(free: Mask) -> tuple[Mask, ...]:
     return (free, *np.eye(2, dtype=bool)) if free.all() else (free,)
 
 
-def _scan(criterion: _Reml, lam: Array, free: Mask, low: Array, high: Array) -> Array:
-    """The best of a coarse walk over both lam together, and then over each alone.
+def _scan_range(low: Array, high: Array) -> tuple[Array, Array]:
+    """From its top to its bottom. It leaves out the ends, which are too flat to descend."""
+    return high - np.log(_MOST_SMOOTHING), low + np.log(1e4)
 
-    It leaves out the ends of the range, where the criterion is too flat to descend.
-    """
-    levels = np.linspace(high - np.log(_MOST_SMOOTHING), low + np.log(1e4), _SCAN_POINTS)
+
+def _scan(criterion: _Reml, lam: Array, free: Mask, low: Array, high: Array) -> Array:
+    """The best of a coarse walk over both lam together, and then over each alone."""
+    levels = np.linspace(*_scan_range(low, high), _SCAN_POINTS)
     lowest = np.inf
     lam = _with(lam, free, levels[0, free])
     for moving in _directions(free):
@@ -252,14 +358,36 @@ def _descend(criterion: _Reml, lam: Array, free: Mask, low: Array, high: Array) 
     return _with(lam, free, found.x)
 
 
-def _polish(criterion: _Reml, lam: Array, free: Mask) -> tuple[Array, float]:
+def _descend_with_dispersion(
+    criterion: _Reml, lam: Array, free: Mask, low: Array, high: Array
+) -> Array:
+    """Choose lam and estimate the dispersion by turns, and leave the criterion at the estimate.
+
+    A start at too low a dispersion would collapse, so the first is that of the best of a walk.
+    """
+    top, bottom = _scan_range(low, high)
+    levels = np.linspace(top, bottom, int((top - bottom)[free].max() / _WALK_STEP) + 2)
+    terms, _ = zip(*_walk(criterion, [_with(lam, free, level[free]) for level in levels]))
+    criterion.dispersion, change = terms[best_along(terms)].scatter.dispersion, np.inf
+    for _ in range(_MOST_ROUNDS):
+        if change > _SAME_VALLEY:
+            lam = _scan(criterion, lam, free, low, high)
+        lam = _descend(criterion, lam, free, low, high)
+        before = criterion.dispersion
+        criterion.dispersion = criterion.terms(lam)[0].scatter.dispersion
+        if (change := abs(np.log(criterion.dispersion / before))) < _NEAR_ENOUGH:
+            break
+    return lam
+
+
+def _polish(criterion: _Reml, lam: Array, free: Mask, own_dispersion: bool) -> tuple[Array, float]:
     """The nearby root of the slopes, which outlast the values in rounding; and the slope left."""
     start = np.log(lam[free])
 
     def slopes(shift: Array) -> Array:
         # The unknown is 1 at the start, since MINPACK's steps and tolerance are relative.
         log_lam = start + np.clip(shift - 1, -1, 1)
-        return criterion.with_slopes(_with(lam, free, log_lam))[1][free]
+        return criterion.with_slopes(_with(lam, free, log_lam), own_dispersion)[1][free]
 
     options = {"xtol": 1e-8, "eps": 1e-8, "maxfev": 12}
     found = root(slopes, np.ones(len(start)), options=options)
