@@ -260,3 +260,11 @@ def test_what_the_regressor_refuses(options):
 def test_bad_periods(periodic):
     with pytest.raises((TypeError, ValueError), match="periodic"):
         whittaker_smooth(wave(TIMES), 1, periodic=periodic)
+
+
+@pytest.mark.parametrize("noise", [0.01, 30.0])
+def test_a_long_search_that_skips_stiff_lam_chooses_as_the_whole_one(noise):
+    angles = np.linspace(0, 2 * np.pi, 120_000, endpoint=False)
+    y = np.sin(5 * angles) + noise * np.random.default_rng(0).normal(size=len(angles))
+    whole = WhittakerSmoother(periodic=True).fit(y[None])  # it keeps the criterion's curve
+    assert_allclose(whittaker_smooth(y, periodic=True), whole.transform(y[None])[0], atol=1e-6)

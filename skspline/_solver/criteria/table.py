@@ -17,6 +17,7 @@ from ..._typing import Array, Index, Mask
 from ..fitting.likelihood import Problem
 from ..jit.lanes import WIDTH
 from ..priors.differences import Differences
+from ..priors.periodic import PeriodicDifferences
 from .search import Score, minimise
 
 # In log lam.
@@ -219,7 +220,8 @@ def _can_bound_deviance(problem: Problem) -> bool:
     is_long = len(problem.y) == 1 and problem.y.size >= _LONG_SCAN
     is_plain = type(problem) is Problem and problem.pooled.weights is None
     prior = problem.prior
-    return is_long and is_plain and isinstance(prior, Differences) and not prior.uneven
+    is_on_grid = isinstance(prior, Differences | PeriodicDifferences) and not prior.uneven
+    return is_long and is_plain and is_on_grid
 
 
 def _without_hopeless_half(problem: Problem, at_lams: Score) -> Score:
