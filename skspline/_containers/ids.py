@@ -266,7 +266,8 @@ def _judge_without_ties(field: Field, series: _SeriesSoFar, expects_ids: bool) -
     if np.count_nonzero(changes) + series.count == n_pieces:  # each has one stretch of time
         if is_named:
             return Verdict.ID
-        if series.gaps[changes].max() > _EVEN * series.gaps[~changes].max():
+        long_gap = np.quantile(series.gaps[~changes], 0.95, method="higher")  # such as a weekend
+        if series.gaps[changes].max() > _EVEN * long_gap:
             return Verdict.LIKELY_ID
         if is_fraction or not is_text and set(field.values.unique()) <= {0, 1}:
             return Verdict.NO_ID  # a price or a policy rate, or a dummy

@@ -252,6 +252,8 @@ _SPARSEST = 0.4  # the share of the open times that must have a row
 _FEWEST_ROWS_A_DAY = 1.5  # on average, for a timetable
 _NEGLIGIBLE_CHANCE = 0.01  # the same level as for closed days
 _WEEKS_FOR_SHORT_DAYS = 3  # in fewer, an early close may be the eve of a holiday
+_BRIEF = 0.125  # of a day: a pause of three hours or less
+_DAYS_FOR_A_BRIEF_PAUSE = 3  # in fewer, it may be holes that met at one time of day
 _FEWEST_WEEKENDS = 2  # one without rows, in a series that runs day and night, may be an outage
 
 
@@ -334,7 +336,8 @@ def _shuts_daily(
 ) -> bool:
     """Whether the days that have rows leave out other times of day than these on purpose."""
     n_slots = round(DAY / gap)
-    if len(times) == n_slots:
+    is_brief = n_slots - len(times) <= _BRIEF * n_slots
+    if len(times) == n_slots or is_brief and local[-1] - local[0] < _DAYS_FOR_A_BRIEF_PAUSE * DAY:
         return False
     first, last = times_of_day(local[[0, -1]])
     n_outside = np.count_nonzero(times < first) + np.count_nonzero(times > last)
