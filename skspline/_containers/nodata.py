@@ -137,6 +137,7 @@ def warn_of_fills(
     extremes: tuple[float, float],
     named: NoData | None,
     name: str,
+    has_option: bool = True,
 ) -> bool:
     """Return whether either extreme is evidently a fill value, which no weight of 0 leaves out."""
     smallest, largest = extremes
@@ -156,14 +157,30 @@ def warn_of_fills(
         shown = [f"{each:.3g}" if abs(each) >= _HUGE else f"{each:.10g}" for each in fills]
         every = [*(f"{each:.10g}" for each in known), *shown]
         option = every[0] if len(every) == 1 else f"[{', '.join(every)}]"
+        advice = f"pass nodata={option}. If it is data, pass nodata=False."
         warn(
             InputWarning,
             f"{name} holds {' and '.join(shown)}, far from its other values, which looks like a "
-            f"fill value but was taken as data. If it means missing, pass nodata={option}. If "
-            "it is data, pass nodata=False.",
+            "fill value but was taken as data. If it means missing, "
+            + (advice if has_option else "replace it with NaN."),
             topic=f"nodata={option}",
         )
     return bool(fills)
+
+
+def warn_of_fills_in_target(y: Array, weights: Array | None) -> None:
+    """For a regressor that has no option `nodata`."""
+    smallest, largest, _ = find_extremes(y)
+    if may_be_fill(smallest, largest):
+        warn_of_fills(y, weights, (smallest, largest), None, "y", has_option=False)
+
+
+def without_own_fills(source: Any) -> Any:
+    """A DataArray with NaN for the fill values that its attributes name; all else as it is."""
+    nodata = NoData.of_attributes(source.attrs) if hasattr(source, "coords") else None
+    if nodata is None or getattr(source, "dtype", np.dtype(object)).kind not in "fiu":
+        return source
+    return source.copy(data=nodata.as_nan(source.values))
 
 
 def _stands_apart(suspect: float, others: Iterator[Array]) -> bool:

@@ -65,7 +65,7 @@ def warn_of_followed_ends(problem: Problem, lams: Array, factors: Array) -> None
         FitWarning,
         f"robust=True followed the {'last' if end else 'first'} {points}{which} across a jump far "
         "larger than the noise. At an end, outliers can't be told from a new level. If they are "
-        "outliers, set them to NaN or give a larger lam.",
+        "outliers, set them to NaN or give them a weight of 0.",
         topic="ends",
     )
 

@@ -14,6 +14,7 @@ from .._base import Regressor
 from .._checks import check_integer, check_number, check_target, random_generator, refuse_together
 from .._containers.frames import as_pandas, check_features, check_table, read_covariates
 from .._containers.future_covariates import FittedColumns, read_future_covariates
+from .._containers.nodata import warn_of_fills_in_target, without_own_fills
 from .._containers.regressor_input import from_xarray, read_sample, times_alone, times_of_table
 from .._diagnostics.forecast_warnings import warn_of_near_collinearity
 from .._docstrings import shared_text
@@ -69,6 +70,8 @@ class TimeRegressor(Stored, Regressor, ABC):
             The fitted estimator.
         """
         self.__dict__.pop("_trend", None)
+        if getattr(self, "nodata", None) is None:
+            X, y = (without_own_fills(X), y) if y is None else (X, without_own_fills(y))
         sample = read_sample(X, y, sample_weight, self.time_column, self._smooths_any_x)
         check_features(self, sample.table, reset=True)
         self._time_position = sample.time_position
@@ -88,7 +91,10 @@ class TimeRegressor(Stored, Regressor, ABC):
         return self
 
     def _check_target(self, y: Any, sample_weight: Any, n_rows: int) -> tuple[Array, Array | None]:
-        return check_target(self, y, sample_weight, n_rows)
+        y, weights = check_target(self, y, sample_weight, n_rows)
+        if not hasattr(self, "nodata"):
+            warn_of_fills_in_target(y, weights)
+        return y, weights
 
     def _review_time(self, X: Any, axis: TimeAxis) -> None:
         """Warn if the time that was found in X can't serve this model."""

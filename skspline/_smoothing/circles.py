@@ -17,10 +17,13 @@ from .._solver.priors.periodic import OwnCircles, PeriodicDifferences
 from .._time.axis import TimeAxis
 from .._time.grids import count_steps, distinct_knots, find_grid, on_grid
 from .._typing import Array, Index, Mask
+from .._warnings import InputWarning, warn
 from .gaps import GapRules
 from .knots import OnKnots
 
 _AT_THE_JOIN = 1e-7  # steps short of a whole turn, which `count_steps` too takes for rounding
+
+_COARSER_THAN_DAYS = 100  # steps a year; with more, a period such as 365 does count the steps
 
 
 def check_periodic(periodic: Any, order: Any) -> bool | float:
@@ -48,7 +51,19 @@ def period_in_steps(periodic: bool | float, steps: Array, axis: TimeAxis | None)
     """True stands for the span of the rows' `steps`, observed or not, and one more."""
     if periodic is True:
         return float(np.ptp(steps)) + 1
+    if axis is not None and axis.kind != "numbers":
+        _warn_if_never_round(periodic, float(np.ptp(steps)), axis.per_year)
     return _as_steps(periodic, _unit(axis))
+
+
+def _warn_if_never_round(period: float, span: float, a_year: float | None) -> None:
+    """For a period in days on coarser dates."""
+    if a_year is not None and a_year < _COARSER_THAN_DAYS and period > 2 * max(span, a_year):
+        warn(
+            InputWarning,
+            f"periodic={period:g} counts steps, and these dates have {a_year:.4g} a year, so "
+            f"nothing comes round. For a year, give periodic={a_year:.4g}, or step='1D'.",
+        )
 
 
 def _as_steps(period: float, step: float) -> float:
@@ -118,6 +133,8 @@ class _OwnCircle(NamedTuple):
 
 
 def put_on_circle(panel: Panel, order: int, periodic: bool | float) -> OnKnots:
+    if panel.timing.axis is None:  # a regular index of dates needs none
+        _warn_if_never_round(periodic, panel.values.shape[1], panel.timing.per_year)
     values, weights, timing = panel.values, panel.weights, panel.timing
     n_series, n = values.shape
     steps = np.arange(float(n)) if timing.steps is None else timing.steps

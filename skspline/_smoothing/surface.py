@@ -19,6 +19,7 @@ from .._checks import (
     review_exposure,
 )
 from .._containers.frames import check_features, check_table, column, column_names
+from .._containers.nodata import warn_of_fills_in_target
 from .._diagnostics.rate_warnings import check_dispersion
 from .._docstrings import shared_text
 from .._solver.fitting.penalised_rates import FAMILIES
@@ -178,6 +179,7 @@ class WhittakerSurface(Stored, Regressor):
         check_features(self, table, reset=True)
         y = blank_unexposed(y, sample_weight)
         y, weights = check_target(self, y, sample_weight, len(table))
+        warn_of_fills_in_target(y, weights)
         columns = self._columns(table)
         has_weights = weights is not None
         weights = np.ones(len(y)) if weights is None else weights.copy()
