@@ -12,10 +12,10 @@ import numpy as np
 
 from skspline import whittaker_smooth
 
-time = np.arange(142)
+time = np.arange(186)
 y = np.sin(time / 14) + np.random.default_rng(0).normal(0, 0.12, len(time))
-y[50:82] = np.nan
-y[130:] = np.nan
+y[94:126] = np.nan
+y[174:] = np.nan
 
 figure, axes = plt.subplots(1, 3, figsize=(9, 3.2), sharey=True, layout="constrained")
 for ax, order, ending in zip(axes, [1, 2, 3], ["level", "on a line", "on a parabola"]):
