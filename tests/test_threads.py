@@ -183,9 +183,19 @@ def libraries_take_turns(monkeypatch):
     assert ours == []
 
 
+def filters_but_sktimes():
+    """sktime sets two filters of FutureWarning outside any `catch_warnings`, and leaves them."""
+
+    def is_sktimes(action, message, category, *_):
+        is_of_aliases = message is not None and "is deprecated and will be" in message.pattern
+        return category is FutureWarning and (action == "default" or is_of_aliases)
+
+    return [each for each in warnings.filters if not is_sktimes(*each)]
+
+
 def assert_same_in_threads(entry):
     alone = as_json(entry())  # which also imports all that it needs
-    filters = list(warnings.filters)
+    filters = filters_but_sktimes()
     together = threading.Barrier(N_THREADS)
 
     def run(_):
@@ -194,7 +204,7 @@ def assert_same_in_threads(entry):
 
     with ThreadPoolExecutor(N_THREADS) as pool:
         results = list(pool.map(run, range(N_THREADS)))
-    assert warnings.filters == filters
+    assert filters_but_sktimes() == filters
     for result in results:
         np.testing.assert_equal(as_json(result), alone)
 
